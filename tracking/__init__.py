@@ -1,0 +1,21 @@
+"""Multi-object tracking: tables in, tables out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tracking.errors import InputError
+
+if TYPE_CHECKING:
+    from tracking.scoring import score
+    from tracking.tracker import track
+
+__all__ = ["InputError", "score", "track"]
+
+# Loaded on first use, so that the command line can answer --help without NumPy or torch.
+_HOMES = {"track": "tracking.tracker", "score": "tracking.scoring"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tracking' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,22 @@
+"""Array types, and the index arithmetic that keeps loops out of Python."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.integer]
+Bools = NDArray[np.bool_]
+
+
+def expand_ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Every (i, j) with starts[i] <= j < stops[i], as two arrays."""
+    counts = np.maximum(stops - starts, 0)
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) + np.repeat(starts - (np.cumsum(counts) - counts), counts)
+
+
+def run_bounds(values: Ints) -> Ints:
+    """Where each run of equal values starts, followed by the length."""
+    if len(values) == 0:
+        return np.zeros(1, dtype=np.int64)
+    return np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))

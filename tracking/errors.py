@@ -1,0 +1,31 @@
+"""The one way to report input that cannot be used."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, table or argument cannot be used. The message names it, the line if there is one, and the cause."""
+
+    def __init__(self, cause: str, path: str | None = None, line: int | None = None) -> None:
+        super().__init__(cause, path, line)
+        self.cause, self.path, self.line = cause, path, line
+
+    def __str__(self) -> str:
+        if self.path is None:
+            return self.cause
+        place = self.path if self.line is None else f"{self.path}, line {self.line}"
+        return f"{place}: {self.cause}"
+
+
+class InputWarning(UserWarning):
+    """The input was used, but something in it was dropped, assumed or looks wrong."""
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str], path: str | None = None) -> InputError:
+    """An error for a mistyped name, which suggests the nearest right one."""
+    choices = sorted(known)
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices) or 'nothing'}.", path)
