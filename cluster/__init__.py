@@ -1,0 +1,9 @@
+"""Runs functions on Ray, or in this process, with retries and progress. Ray is imported when a task first needs it."""
+
+from cluster.connection import open_executor
+from cluster.executor import ClusterError, Executor
+from cluster.progress import tell
+from cluster.session import inside_ray_job
+from cluster.tasks import Outcome, Task
+
+__all__ = ["ClusterError", "Executor", "Outcome", "Task", "inside_ray_job", "open_executor", "tell"]

@@ -1,0 +1,24 @@
+"""Chooses where tasks run: in this process, on a cluster that is there, or on an embedded Ray."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from cluster.executor import Backend, Executor, InProcess
+from cluster.ray_backend import RayBackend
+from cluster.session import EMBEDDED
+
+
+@contextmanager
+def open_executor(workers: int | None = None, address: str | None = None) -> Iterator[Executor]:
+    """An executor that runs at most `workers` tasks at once; by default, one for each core.
+
+    With `workers=0` tasks run in this process. Otherwise they run on the cluster at `address` or `RAY_ADDRESS`, which
+    `ray job submit` sets, or else on an embedded Ray. Ray is not touched until there is a task to run.
+    """
+    if workers is not None and workers < 0:
+        raise ValueError(f"workers must be 0 or more, not {workers}")
+    address = address or os.environ.get("RAY_ADDRESS") or EMBEDDED
+    backend: Backend = InProcess() if workers == 0 else RayBackend(workers, address)
+    with closing(backend):
+        yield Executor(backend)

@@ -1,0 +1,1 @@
+"""The commands of trackfleet and the run folder: where tracking meets the cluster."""

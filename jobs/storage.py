@@ -1,0 +1,64 @@
+"""Paths that may be fsspec URLs, and files that are whole or absent."""
+
+import os
+import uuid
+from pathlib import Path
+
+from fsspec import AbstractFileSystem
+from fsspec.core import url_to_fs
+from fsspec.implementations.local import LocalFileSystem
+
+from tracking.errors import InputError
+
+TABLE_FOLDER = "tracks"
+"""Readers take every file in a folder of this name for a table, so nothing is staged in it."""
+
+
+def locate(url: str) -> tuple[AbstractFileSystem, str]:
+    """The file system of a path or URL, and the path within it."""
+    if is_plain_path(url):
+        return LocalFileSystem(), absolute(url)
+    try:
+        return url_to_fs(url)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"cannot be opened: {error}", url) from error
+
+
+def is_plain_path(url: str) -> bool:
+    return "://" not in url
+
+
+def is_relative(url: str) -> bool:
+    """Whether its meaning depends on the current folder."""
+    path = url.removeprefix("file://")
+    return is_plain_path(path) and not os.path.isabs(os.path.expanduser(path))
+
+
+def absolute(url: str) -> str:
+    """The same place, named so that a process in another folder finds it."""
+    path = url.removeprefix("file://")
+    return os.path.abspath(os.path.expanduser(path)) if is_plain_path(path) else url.rstrip("/")
+
+
+def write_whole(url: str, data: bytes) -> None:
+    """Write a file, and the folders above it. A reader sees the old file, or none, until the new one is whole."""
+    fs, path = locate(url)
+    if isinstance(fs, LocalFileSystem):
+        _write_and_rename(Path(path), data)
+    else:
+        # An object store has no rename, but publishes a single upload all at once.
+        fs.pipe_file(path, data)
+
+
+def _write_and_rename(target: Path, data: bytes) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    staging = target.parent.parent if target.parent.name == TABLE_FOLDER else target.parent
+    partial = staging / f".{uuid.uuid4().hex}.partial"
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
