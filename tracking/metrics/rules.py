@@ -1,0 +1,141 @@
+"""Each benchmark's rules: which true boxes count, under which class, and which tracked boxes are excused."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from tracking.arrays import Bools, Floats
+from tracking.errors import InputError, unknown_name
+from tracking.geometry import share_inside
+from tracking.metrics.assignment import closest_matching
+from tracking.metrics.classes import PEDESTRIAN, Labels, adopt_classes, class_name, track_labels
+from tracking.metrics.scene import ROUNDING, Scene, overlaps
+from tracking.schema import CLASSLESS, RESULTS
+
+_MOT_PEDESTRIAN = 1
+_MOT17_DISTRACTORS = (2, 7, 8, 12)
+"""A person on a vehicle, a static person, a distractor, a reflection."""
+_MOT20_DISTRACTORS = (*_MOT17_DISTRACTORS, 6)
+"""Also a vehicle with no motor."""
+
+_KITTI_NEIGHBOURS = {"car": "van", PEDESTRIAN: "person"}
+"""For each scored class, the one that is too like it to be called a mistake. KITTI's "Person" is sitting."""
+_KITTI_MAX_OCCLUSION = 2
+_KITTI_MAX_TRUNCATION = 0
+_KITTI_MIN_HEIGHT = 25
+_KITTI_MAX_SHARE_IGNORED = 0.5
+
+
+@dataclass(frozen=True)
+class _Video:
+    """The unfiltered input. The tables' rows are the scene's."""
+
+    truth: pa.Table
+    results: pa.Table
+    scene: Scene
+    labels: Labels
+
+    def truth_column(self, name: str, default: float) -> Floats:
+        return self.truth[name].cast(pa.float64()).fill_null(default).to_numpy()
+
+    def considered(self) -> Bools:
+        return self.truth_column("consider", 1) != 0
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A video as its rules leave it."""
+
+    scenes: dict[str, Scene]
+    """By class."""
+    true_classes: frozenset[str]
+    """Those that the rules score in this video, even if no box of theirs is left."""
+    tracked_classes: frozenset[str] = frozenset()
+
+
+def prepare(results: pa.Table, truth: pa.Table, rules: str, class_map: Mapping[str, str] | None = None) -> Prepared:
+    """Apply the named rules to one video."""
+    check_rules(rules)
+    results, truth = _by_frame(results.select(RESULTS.names), "tracks"), _by_frame(truth, "truth")
+    labels = track_labels(results, class_map)
+    prepared = RULES[rules](_Video(truth, results, Scene.of_boxes(truth, results), labels))
+    return Prepared(prepared.scenes, prepared.true_classes, frozenset(labels.names))
+
+
+def check_rules(rules: str) -> None:
+    if rules not in RULES:
+        raise unknown_name("rules", rules, RULES)
+
+
+def _plain(video: _Video) -> Prepared:
+    """Every class of either side on its own; nothing is excused."""
+    considered, truth = video.considered(), Labels.of(video.truth, class_name)
+    if truth.names == (CLASSLESS,):
+        return _mot15(video)
+    true_rows = {name: truth.are(name) & considered for name in truth.names}
+    labels = adopt_classes(video.scene, video.labels, true_rows)
+    names = {*truth.names, *(name for name in labels.names if labels.are(name).any())}
+    scenes = {name: video.scene.keeping(truth.are(name) & considered, labels.are(name)) for name in sorted(names)}
+    return Prepared(scenes, frozenset(truth.names))
+
+
+def _mot15(video: _Video) -> Prepared:
+    """No classes: every tracked box against every true box that is marked to be considered."""
+    scene = video.scene.keeping(video.considered(), np.ones(len(video.results), dtype=bool))
+    return Prepared({CLASSLESS: scene}, frozenset({CLASSLESS}))
+
+
+def _mot17(video: _Video, distractors: tuple[int, ...] = _MOT17_DISTRACTORS) -> Prepared:
+    """Pedestrians only; a tracked box that matches a distractor is excused."""
+    if len(video.truth) and video.truth["mot_class"].null_count == len(video.truth):
+        return _plain(video)
+    mot_class = video.truth_column("mot_class", _MOT_PEDESTRIAN)
+    scene = video.scene.keeping(np.ones(len(mot_class), dtype=bool), video.labels.are(PEDESTRIAN, CLASSLESS))
+    truth_row, track_row = closest_matching(scene)
+    counted = np.ones(len(scene.tracks), dtype=bool)
+    counted[track_row] = ~np.isin(mot_class[truth_row], distractors)
+    scene = scene.keeping(video.considered() & (mot_class == _MOT_PEDESTRIAN), counted)
+    return Prepared({PEDESTRIAN: scene}, frozenset({PEDESTRIAN}))
+
+
+def _kitti(video: _Video) -> Prepared:
+    """Cars and pedestrians. Excused: a match to a neighbouring class or a hard box; a small or ignored stray."""
+    truth = Labels.of(video.truth, str.casefold)
+    easy = (np.trunc(video.truth_column("occluded", 0)) <= _KITTI_MAX_OCCLUSION) & (
+        np.trunc(video.truth_column("truncated", 0)) <= _KITTI_MAX_TRUNCATION
+    )
+    excused_if_stray = video.results["h"].to_numpy() <= _KITTI_MIN_HEIGHT
+    rows, _, share = overlaps(video.results, video.truth.filter(truth.are("dontcare")), share_inside)
+    excused_if_stray[rows[share > _KITTI_MAX_SHARE_IGNORED + ROUNDING]] = True
+
+    has_id = video.scene.truth.track_id >= 0
+    true_rows = {name: truth.are(name, neighbour) & has_id for name, neighbour in _KITTI_NEIGHBOURS.items()}
+    labels = adopt_classes(video.scene, video.labels, true_rows)
+    scenes = {}
+    for name, relevant in true_rows.items():
+        tracked = labels.are(name) & (video.scene.tracks.track_id >= 0)
+        scene = video.scene.keeping(relevant, tracked)
+        scored, counted = (truth.are(name) & easy)[relevant], ~excused_if_stray[tracked]
+        truth_row, track_row = closest_matching(scene)
+        counted[track_row] = scored[truth_row]
+        scenes[name] = scene.keeping(scored, counted)
+    return Prepared(scenes, frozenset(scenes))
+
+
+def _by_frame(table: pa.Table, side: str) -> pa.Table:
+    if table["w"].null_count or table["h"].null_count:
+        raise InputError(f"these rules compare boxes, but rows of the {side} have no width or height.")
+    frame = table["frame"].to_numpy()
+    return table if (frame[1:] >= frame[:-1]).all() else table.take(np.argsort(frame, kind="stable"))
+
+
+RULES: dict[str, Callable[[_Video], Prepared]] = {
+    "mot15": _mot15,
+    "mot17": _mot17,
+    "mot20": partial(_mot17, distractors=_MOT20_DISTRACTORS),
+    "kitti": _kitti,
+    "plain": _plain,
+}
