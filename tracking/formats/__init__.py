@@ -1,0 +1,1 @@
+"""Files to tables and back, and finding the videos of a dataset."""

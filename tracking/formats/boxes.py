@@ -1,0 +1,119 @@
+"""Boxes in any common notation, turned into left, top, width and height."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from tracking.arrays import Bools, Floats
+from tracking.errors import InputError
+from tracking.formats.headers import is_known, names_a_fraction
+from tracking.formats.sheet import Sheet
+from tracking.formats.text import warn
+
+BOX_FORMATS = ("xywh", "xyxy", "cxcywh", "xywhn", "xyxyn", "cxcywhn")
+"""Corner and size, two corners, or centre and size. A final n means fractions of the image."""
+
+# In order of trust: beside corners, width and height are often those of the image.
+_NOTATIONS = (
+    (("left", "top", "right", "bottom"), "xyxy"),
+    (("x", "y", "right", "bottom"), "xyxy"),
+    (("left", "top", "w", "h"), "xywh"),
+    (("cx", "cy", "w", "h"), "cxcywh"),
+    (("x", "y", "w", "h"), None),
+)
+_ENOUGH_TO_JUDGE = 5
+_LARGEST_FRACTION = 1.5
+_LARGEST_COORDINATE = 1e15
+
+
+@dataclass(frozen=True)
+class Boxes:
+    values: Floats
+    """Four columns, or two for points."""
+
+    @property
+    def are_points(self) -> bool:
+        return self.values.shape[1] == 2
+
+    @property
+    def finite(self) -> Bools:
+        return np.asarray((np.abs(self.values) < _LARGEST_COORDINATE).all(axis=1))
+
+    @property
+    def solid(self) -> Bools:
+        return self.finite & (self.values[:, 2:] > 0).all(axis=1)
+
+    def columns(self) -> dict[str, pa.Array]:
+        sides = {side: pa.array(values) for side, values in zip("xywh", self.values.T, strict=False)}
+        return {side: sides.get(side, pa.nulls(len(self.values), pa.float64())) for side in "xywh"}
+
+
+def read_boxes(sheet: Sheet, box_format: str | None = None, frame_size: tuple[int, int] | None = None) -> Boxes:
+    roles, named = next((notation for notation in _NOTATIONS if sheet.has(*notation[0])), ((), None))
+    if not roles:
+        return _read_points(sheet)
+    values = np.array([sheet.numbers(role) for role in roles]).T
+    if sheet.header is None:
+        _refuse_short_rows(sheet, roles[-1], values[:, -1])
+    elif len(sheet) and np.isnan(values[:, 2:]).all():
+        return Boxes(values[:, :2])
+
+    notation = named or (box_format or "xywh").removesuffix("n")
+    if box_format is not None and box_format.removesuffix("n") != notation:
+        warn(f"the columns hold {notation} boxes, so --box-format {box_format} is not applied to them", sheet.path)
+    named_fractions = sheet.header is not None and names_a_fraction(sheet.header[sheet.roles[roles[0]]])
+    are_fractions = named_fractions or (box_format or "").endswith("n")
+    if doubt := _doubt(values[np.isfinite(values).all(axis=1)], notation, are_fractions, bool(named or box_format)):
+        warn(doubt, sheet.path)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        if notation == "xyxy":
+            values[:, 2:] -= values[:, :2]
+        elif notation == "cxcywh":
+            values[:, :2] -= values[:, 2:] / 2
+        if are_fractions:
+            if frame_size is None:
+                raise InputError("boxes are fractions of the image, so give its size with --frame-size", sheet.path)
+            values *= frame_size * 2
+    return Boxes(values)
+
+
+def _refuse_short_rows(sheet: Sheet, role: str, values: Floats) -> None:
+    if np.isnan(values).any():
+        sheet.refuse(sheet.texts(role).to_numpy(zero_copy_only=False) == "", role, "")
+
+
+def _read_points(sheet: Sheet) -> Boxes:
+    header = sheet.header or ()
+    roles = next((pair for pair in (("x", "y"), ("cx", "cy")) if sheet.has(*pair)), None)
+    if roles is None or any(map(sheet.has, ("left", "top", "right", "bottom", "w", "h"))):
+        raise InputError(
+            f"no whole box among the columns {', '.join(header)}; "
+            "name them x,y,w,h or x1,y1,x2,y2 or cx,cy,w,h, or just x,y for points",
+            sheet.path,
+        )
+    unknown = [name for name in header if name and not is_known(name)]
+    if len(unknown) >= 2:
+        warn(f"read as points; if {', '.join(unknown[:6])} hold a size, call those columns w and h", sheet.path)
+    return Boxes(np.array([sheet.numbers(role) for role in roles]).T)
+
+
+def _doubt(values: Floats, notation: str, are_fractions: bool, is_stated: bool) -> str | None:
+    """What in the values speaks against the way they are read."""
+    if len(values) == 0:
+        return None
+    look_like_fractions = np.abs(values).max() <= _LARGEST_FRACTION
+    if look_like_fractions and not are_fractions:
+        return f"the boxes look like fractions of the image; if so, give --box-format {notation}n and --frame-size"
+    if are_fractions and not look_like_fractions:
+        return "the boxes are read as fractions of the image, but look like pixels; check --box-format"
+    like_corners = (values[:, 2:] > values[:, :2]).all(axis=1)
+    if notation == "xyxy":
+        return None if like_corners.mean() > 0.5 else "the boxes are read as corners, but look like x,y,w,h"
+    # A near edge and a far edge move together; a position and a size do not.
+    sizes_follow = (values[:, 2:] - values[:, :2]).std(axis=0).sum() <= values[:, 2:].std(axis=0).sum()
+    if len(values) >= _ENOUGH_TO_JUDGE and like_corners.all() and sizes_follow:
+        advice = "check the header and --box-format" if is_stated else "if so, give --box-format xyxy"
+        return f"the boxes are read as {notation}, but look like two corners; {advice}"
+    return None

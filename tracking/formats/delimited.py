@@ -1,0 +1,206 @@
+"""The one reader of tables: Parquet, or delimited text however it was saved."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet
+
+from tracking.arrays import Ints
+from tracking.errors import InputError
+from tracking.formats.headers import is_known
+from tracking.formats.sheet import Sheet
+from tracking.formats.storage import read_bytes
+from tracking.formats.text import DecimalMarks, looks_numeric, to_utf8, warn
+
+_DELIMITERS = ",;\t| "
+_SAMPLE_ROWS = 20
+_MOST_COLUMNS = 10_000
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//\s|sep=.\s*$)")
+_SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t\n]+)')
+
+Row = tuple[int, list[str]]
+"""A line number and its cells."""
+
+
+@dataclass(frozen=True)
+class _Shape:
+    delimiter: str
+    header: list[str] | None
+    skipped_lines: int
+    """How many lines come before the data."""
+
+
+def read_sheet(path: str) -> Sheet:
+    data = read_bytes(path)
+    if data.startswith(b"PAR1") or (data and path.lower().endswith((".parquet", ".pq"))):
+        return _read_parquet(data, path)
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        raise InputError("this is a workbook or an archive; save the table as CSV or Parquet", path)
+    data = to_utf8(data, path)
+    shape = _sniff(data, path)
+    body = b"".join(data.split(b"\n", shape.skipped_lines)[shape.skipped_lines :]).rstrip(b"\n")
+    columns, lines = _read_clean(body, shape) or _read_untidy(body, shape, path)
+    may_have_commas = b'"' in body or (shape.delimiter != "," and b"," in body)
+    marks = DecimalMarks.seen_in(columns) if may_have_commas else DecimalMarks()
+    return Sheet(_fit_to_header(columns, lines, shape.header, path), shape.header, lines, path, True, marks)
+
+
+def _read_parquet(data: bytes, path: str) -> Sheet:
+    try:
+        table = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"not a whole Parquet file: {error}", path) from None
+    return Sheet.from_table(table, path)
+
+
+def _sniff(data: bytes, path: str) -> _Shape:
+    numbered = ((number, line.decode()) for number, line in enumerate(io.BytesIO(data), 1))
+    filled = ((number, line) for number, line in numbered if line.strip(_DELIMITERS + '"\n'))
+    sample, comments = [], []
+    for number, line in filled:
+        if not _COMMENT.match(line):
+            sample.append((number, line))
+        elif not sample:
+            comments.append((number, line.lstrip("#/ ")))
+        if len(sample) == _SAMPLE_ROWS:
+            break
+    if not sample:
+        return _Shape(",", None, 0)
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fitness([line for _, line in sample], candidate))
+    rows = [(number, _split(line, delimiter)) for number, line in sample]
+    start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
+    first = rows[start][1] if start < len(rows) else []
+
+    header = _find_header(rows[:start], first, delimiter)
+    if header is None and not first:
+        raise InputError("found neither a header with known names nor a row of numbers", path, rows[0][0])
+    skipped_lines = header[0] if header else rows[start][0] - 1
+    if rows[0][0] < (header or rows[start])[0]:
+        warn(f"skipped the text above the table: {sample[0][1].strip()[:40]!r}", path, rows[0][0])
+    if header is None and comments:
+        # numpy.savetxt writes the header as a comment.
+        names = _split(comments[-1][1], delimiter)
+        if len(names) == len(first) and sum(map(is_known, names)) >= 3:
+            return _Shape(delimiter, names, skipped_lines)
+    return _Shape(delimiter, header[1] if header else None, skipped_lines)
+
+
+def _fitness(lines: list[str], delimiter: str) -> int:
+    """How many cells make sense when the lines are split this way."""
+    rows = [_split(line, delimiter) for line in lines]
+    sensible = sum(looks_numeric(cell) or is_known(cell) for cells in rows for cell in cells)
+    # Titles and paths have spaces too, so spaces must do more than give a few numbers.
+    is_prose = delimiter == " " and 3 * sensible <= sum(map(len, rows))
+    return -1 if is_prose else sensible
+
+
+def _is_data(cells: list[str]) -> bool:
+    numbers = sum(map(looks_numeric, cells))
+    return numbers >= 3 or (numbers > 0 and numbers == sum(map(bool, cells)))
+
+
+def _find_header(rows: list[Row], first_data: list[str], delimiter: str) -> Row | None:
+    """A row of names that we know, or else a row of names as wide as the data. Anything else is a title."""
+
+    def known(row: Row) -> int:
+        return sum(map(is_known, row[1]))
+
+    def is_header(row: Row) -> bool:
+        if not first_data:
+            return known(row) > 0
+        is_wide = sum(map(bool, row[1])) >= sum(map(bool, first_data))
+        return known(row) >= 3 or (is_wide and (delimiter != " " or known(row) >= 2))
+
+    return max(filter(is_header, rows), key=known, default=None)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def _read_clean(body: bytes, shape: _Shape) -> tuple[list[pa.Array], Ints] | None:
+    """The fast way, for a file with one whole row on each line."""
+    untidy = (b"#", b'"', b"// ", *((b"  ", b"\t", b" \n", b"\n ") if shape.delimiter == " " else ()))
+    width = io.BytesIO(body).readline().count(shape.delimiter.encode()) + 1
+    if width > _MOST_COLUMNS or any(sign in body for sign in untidy):
+        return None
+    names = [str(i) for i in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=shape.delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    empty_or_header = pa.array(["", *(shape.header or ())[:1]])
+    if pc.any(pc.is_in(pc.utf8_trim_whitespace(table[0]), empty_or_header)).as_py():
+        return None
+    return [column.combine_chunks() for column in table.columns], np.arange(len(table)) + shape.skipped_lines + 1
+
+
+def _read_untidy(body: bytes, shape: _Shape, path: str) -> tuple[list[pa.Array], Ints]:
+    # The header comes again where files were joined.
+    rows = [(line, cells) for line, cells in _rows(body, shape, path) if any(cells) and cells != shape.header]
+    line, widest = max(rows, key=lambda row: len(row[1]), default=(0, []))
+    if len(widest) > _MOST_COLUMNS:
+        raise InputError(f"{len(widest)} cells in one row; at most {_MOST_COLUMNS} are read", path, line)
+    columns = [pa.array([cells[i] if i < len(cells) else "" for _, cells in rows]) for i in range(len(widest))]
+    return columns, np.array([line for line, _ in rows], dtype=np.int64)
+
+
+def _rows(body: bytes, shape: _Shape, path: str) -> Iterator[Row]:
+    def is_comment(line: str) -> bool:
+        # A row such as "#1,a.txt" is data.
+        is_whole_row = shape.header and line[1:2] != " " and len(_split(line, shape.delimiter)) == len(shape.header)
+        return _COMMENT.match(line) is not None and not is_whole_row
+
+    lines = ("" if _COMMENT.match(line) and is_comment(line) else line for line in io.StringIO(body.decode()))
+    number = shape.skipped_lines + 1
+    if shape.delimiter == " ":
+        yield from enumerate((_split(line, " ") for line in lines), number)
+        return
+    # Spaces after a closing quote are harmless, but strict reading, which finds unclosed quotes, refuses them.
+    padding = re.compile(rf'" +(?=[{re.escape(shape.delimiter)}\n]|$)')
+    unpadded = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    reader = csv.reader(unpadded, delimiter=shape.delimiter, skipinitialspace=True, strict=True)
+    try:
+        for cells in reader:
+            yield number, [cell.strip() for cell in cells]
+            number = shape.skipped_lines + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"cannot split this row ({error}); check its quotes", path, number) from None
+
+
+def _fit_to_header(columns: list[pa.Array], lines: Ints, header: list[str] | None, path: str) -> list[pa.Array]:
+    """Drop the empty columns that spreadsheets add, and refuse cells that the header has no name for."""
+
+    def first_filled(column: pa.Array) -> int:
+        return (
+            0
+            if column[0].as_py().strip()
+            else pc.index(pc.not_equal(pc.utf8_trim_whitespace(column), ""), True).as_py()
+        )
+
+    if header is None:
+        filled = [i for i, column in enumerate(columns) if first_filled(column) >= 0]
+        return columns[filled[0] : filled[-1] + 1] if filled else []
+    named = max(i for i, name in enumerate(header) if name) + 1
+    for column in columns[named:]:
+        if (row := first_filled(column)) >= 0:
+            raise InputError(f"more cells than the header's {named} names", path, int(lines[row]))
+    return (columns + [pa.repeat("", len(lines))] * len(header))[: len(header)]

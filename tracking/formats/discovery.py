@@ -1,0 +1,189 @@
+"""From whatever a user has to a list of videos. No file is opened, except a table that is the input itself."""
+
+import hashlib
+import warnings
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+from posixpath import basename
+
+from tracking.errors import InputError, unknown_name
+from tracking.formats.delimited import read_sheet
+from tracking.formats.layouts import (
+    DEFAULT_DETECTIONS,
+    IMAGES,
+    VIDEOS,
+    Tree,
+    Video,
+    is_table,
+    is_truth,
+    loose_videos,
+    single_file,
+)
+from tracking.formats.manifest import is_manifest, read_manifest
+from tracking.formats.names import shortest_names
+from tracking.formats.rows import rows_by_video
+from tracking.formats.source import VideoSource
+from tracking.formats.storage import Entry, expand, look_up
+
+
+def find_videos(input: str, detections: str | None = None) -> list[VideoSource]:
+    """In order of name. `detections` is the NAME of det/NAME.txt, or a file or folder."""
+    videos = survey(input)
+    if not videos:
+        raise InputError("found no detections files, video files or folders of images", str(input))
+    if detections is None:
+        _choose_default(videos)
+    else:
+        _choose(videos, str(detections))
+    return [_source(name, video) for name, video in videos.items()]
+
+
+def survey(input: str) -> dict[str, Video]:
+    """Everything that the input holds, by the name of the video."""
+    input = str(input)
+    literal = look_up(input) if input else None
+    if literal is None:
+        videos = _videos_of_matches(expand(input))
+    elif literal.is_folder or literal.suffix in VIDEOS:
+        videos = _videos_at(literal)
+    else:
+        videos = _videos_of_table(literal)
+    names = shortest_names([video.name or video.place for video in videos])
+    named = {video.name or name: video for name, video in zip(names, videos, strict=True)}
+    if len(named) < len(videos):
+        raise InputError("two videos have the same name; list them in a manifest with a name for each", input)
+    return dict(sorted(named.items()))
+
+
+def _videos_at(entry: Entry) -> list[Video]:
+    if not entry.is_folder:
+        return [single_file(entry, look_up)]
+    videos = Tree(entry.path).videos(entry.path)
+    if entry.name in ("det", "gt", "img1") and [video.place for video in videos] == [entry.path]:
+        videos[0].place = entry.folder
+        videos[0].seqinfo = look_up(f"{entry.folder}/seqinfo.ini")
+        videos[0].camera_motion = look_up(f"{entry.folder}/gmc.txt")
+    return videos
+
+
+def _videos_of_matches(matches: list[Entry]) -> list[Video]:
+    folders = {match.path: match for match in matches if match.is_folder}
+
+    def is_covered(match: Entry) -> bool:
+        return any(match.path[:i] in folders for i, sign in enumerate(match.path) if sign == "/")
+
+    matches = [match for match in matches if not is_covered(match)]
+    videos = [video for match in matches if match.is_folder for video in _videos_at(match)]
+    files = [match for match in matches if not match.is_folder]
+    look_up_once = cache(look_up)
+    of_folders: dict[str, Video] = {}
+    loose = []
+    for file in files:
+        if not (is_table(file) or file.suffix in VIDEOS):
+            continue
+        own = single_file(file, look_up_once)
+        if own.place == f"{file.folder}/{file.stem}" and not (own.fps and own.truth and not is_truth(file)):
+            loose.append(file)
+            continue
+        video = of_folders.setdefault(own.place, replace(own, own_table=None))
+        if own.pixels:
+            video.show(file)
+        elif not is_truth(file):
+            video.detections[file.stem if own.fps is None else basename(file.folder)] = file
+    images: dict[str, Video] = {}
+    for file in files:
+        if file.suffix in IMAGES and not (videos or of_folders or loose):
+            images.setdefault(file.folder, Video(file.folder, pixels=file.folder)).pixel_files.append(file)
+    videos += [*of_folders.values(), *images.values()]
+    return videos + [video for video in loose_videos(loose) if video.place not in of_folders]
+
+
+def _videos_of_table(file: Entry) -> list[Video]:
+    video = single_file(file, look_up)
+    if is_truth(file) and file.name == "gt.txt":
+        return [video]
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            sheet = read_sheet(file.path)
+        rows = None if is_manifest(sheet) else rows_by_video(sheet)
+    except InputError as error:
+        return [replace(video, problem=str(error))]
+    if rows is None:
+        # Other tables are read again, and warn then.
+        for warning in caught:
+            warnings.warn(warning.message, stacklevel=2)
+        return read_manifest(sheet, _videos_at)
+    if len(rows) > 1:
+        video = Video(video.place, own_table=file, truth=video.truth)
+    return [replace(video, name=name, rows=name, share=len(own) / len(sheet)) for name, own in rows.items()] or [video]
+
+
+def _choose_default(videos: dict[str, Video]) -> None:
+    offered = Counter(name for video in videos.values() for name in video.detections)
+    has_default = any(name in offered for name in DEFAULT_DETECTIONS)
+    for name, video in videos.items():
+        if video.own_table is not None or not video.detections:
+            continue
+        choices = [choice for choice in DEFAULT_DETECTIONS if choice in video.detections]
+        if choices or (len(video.detections) == 1 and not has_default):
+            video.own_table = video.detections[(choices or list(video.detections))[0]]
+        else:
+            listed = ", ".join(sorted(video.detections))
+            video.problem = f"video {name!r} has no det/det.txt; choose with --detections from: {listed}"
+
+
+def _choose(videos: dict[str, Video], wanted: str) -> None:
+    offered = {name for video in videos.values() for name in video.detections}
+    file_names = {file.name: name for video in videos.values() for name, file in video.detections.items()}
+    if wanted in offered or wanted in file_names:
+        key = wanted if wanted in offered else file_names[wanted]
+        chosen = {name: Video(name, own_table=video.detections.get(key)) for name, video in videos.items()}
+    elif wanted and look_up(wanted) is not None:
+        chosen = _outside_detections(wanted, list(videos))
+    elif "/" in wanted:
+        raise InputError("no such file or folder of detections", wanted)
+    else:
+        raise unknown_name("detections", wanted, offered)
+    for name, video in videos.items():
+        other = chosen.get(name, Video(name))
+        video.own_table, video.rows, video.share = other.own_table, other.rows, other.share
+        if video.own_table is None:
+            video.problem = video.problem or other.problem or f"video {name!r} has no detections in {wanted!r}"
+
+
+def _outside_detections(path: str, names: list[str]) -> dict[str, Video]:
+    found = survey(path)
+    _choose_default(found)
+    if len(found) == len(names) == 1:
+        return dict(zip(names, found.values(), strict=True))
+    if not found.keys() & set(names):
+        raise InputError(
+            f"has detections for {', '.join(list(found)[:5]) or 'no video'}, but the videos are {', '.join(names[:5])}",
+            path,
+        )
+    return found
+
+
+def _source(name: str, video: Video) -> VideoSource:
+    files = [file for file in (video.own_table, video.camera_motion, video.seqinfo, *video.pixel_files) if file]
+    facts = ([(file.name, file.size, file.version) for file in files], video.fps, video.frame_size)
+    return VideoSource(
+        name=name,
+        detections=path_of(video.own_table),
+        pixels=video.pixels,
+        camera_motion=path_of(video.camera_motion),
+        seqinfo=path_of(video.seqinfo),
+        truth=path_of(video.truth),
+        size=round(sum(file.size * (video.share if file is video.own_table else 1) for file in files)),
+        stamp=hashlib.sha256(repr(facts).encode()).hexdigest()[:16],
+        rows=video.rows,
+        fps=video.fps,
+        frame_size=video.frame_size,
+        problem=video.problem,
+    )
+
+
+def path_of(file: Entry | None) -> str | None:
+    return None if file is None else file.path

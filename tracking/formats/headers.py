@@ -1,0 +1,64 @@
+"""The names that people give to columns. Within a role, an earlier name wins over a later one."""
+
+import re
+from collections.abc import Mapping
+
+Vocabulary = Mapping[str, tuple[str, ...]]
+
+
+def _vocabulary(**roles: str) -> Vocabulary:
+    return {role: tuple(names.split()) for role, names in roles.items()}
+
+
+COLUMNS = _vocabulary(
+    video="video videoname videoid sequence sequencename seq seqname clip",
+    frame="frame frameid frameidx frameindex framenumber framenum frameno framenr",
+    id="trackid trackerid track objectid objid targetid identity id",
+    label="classname label labelname categoryname class category cls type name classid categoryid",
+    score="score confidence conf detectionscore confidencescore probability prob",
+    left="left bbleft bboxleft boxleft xmin minx x0 x1 xtl tlx bboxx bbx boxx",
+    top="top bbtop bboxtop boxtop ymin miny y0 y1 ytl tly bboxy bby boxy",
+    right="right bbright bboxright xmax maxx x2 xbr brx",
+    bottom="bottom bbbottom bboxbottom ymax maxy y2 ybr bry",
+    cx="cx xc xcenter xcentre centerx centrex",
+    cy="cy yc ycenter ycentre centery centrey",
+    x="x posx positionx",
+    y="y posy positiony",
+    w="w bbwidth bboxwidth boxwidth bboxw bbw boxw width",
+    h="h bbheight bboxheight boxheight bboxh bbh boxh height",
+    mot_class="motclass",
+    consider="consider considered notignored",
+    visibility="visibility vis visibilityratio",
+    truncated="truncated",
+    occluded="occluded",
+)
+
+MANIFEST = _vocabulary(
+    name="name videoname videoid sequence id",
+    video="video",
+    path="path videopath filepath file filename url uri source input pixels images folder",
+    detections="detections detectionspath detection dets det",
+    truth="truth groundtruth gt",
+    camera_motion="cameramotion gmc",
+    seqinfo="seqinfo",
+    fps="fps framerate",
+    width="width imwidth framewidth",
+    height="height imheight frameheight",
+)
+
+_KNOWN = frozenset(name for roles in (COLUMNS, MANIFEST) for names in roles.values() for name in names)
+_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|[ _]px$")
+_FRACTION = re.compile(r"[ _(\[]+(norm|normali[sz]ed|rel|relative)[)\]]?\s*$")
+
+
+def plain_name(name: str) -> str:
+    """A column's name without letter case, punctuation or unit."""
+    return re.sub(r"[\W_]", "", _UNIT.sub("", _FRACTION.sub("", name.casefold())))
+
+
+def is_known(name: str) -> bool:
+    return plain_name(name) in _KNOWN
+
+
+def names_a_fraction(name: str) -> bool:
+    return _FRACTION.search(name.casefold()) is not None

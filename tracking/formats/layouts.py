@@ -1,0 +1,210 @@
+"""Which files belong to which video, judged by their paths alone."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from posixpath import basename, dirname
+
+from tracking.formats.rows import KITTI_FPS
+from tracking.formats.storage import Entry, files_under
+
+TABLES = frozenset({".txt", ".csv", ".tsv", ".parquet", ".pq"})
+VIDEOS = frozenset({".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".wmv", ".flv"})
+IMAGES = frozenset({".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp"})
+DEFAULT_DETECTIONS = ("det", "det_02", "detections")
+
+_TRUTH = r"(gt|ground[-_ ]?truth|truth)"
+_KITTI_FOLDERS = ("label_02", "det_02", "image_02")
+_PAPERWORK = re.compile(r"readme.*|licen[cs]e.*|.*seqmap.*|labels|classes|manifest|requirements|notes|gmc", re.I)
+
+
+@dataclass
+class Video:
+    """The files that were found for one video."""
+
+    place: str
+    """A path whose last parts name the video."""
+    detections: dict[str, Entry] = field(default_factory=dict)
+    """By the name that --detections takes."""
+    own_table: Entry | None = None
+    """A table that stands for the video by itself."""
+    pixels: str | None = None
+    pixel_files: list[Entry] = field(default_factory=list)
+    camera_motion: Entry | None = None
+    seqinfo: Entry | None = None
+    truth: Entry | None = None
+    truth_labels: Entry | None = None
+    name: str | None = None
+    """Where a table states it."""
+    rows: str | None = None
+    share: float = 1.0
+    """How much of its table is this video's."""
+    fps: float | None = None
+    frame_size: tuple[int, int] | None = None
+    problem: str | None = None
+
+    def show(self, file: Entry) -> None:
+        self.pixels, self.pixel_files = file.path, [file]
+
+
+def is_table(file: Entry) -> bool:
+    return file.suffix in TABLES and not _PAPERWORK.fullmatch(file.stem) and basename(file.folder) != "seqmaps"
+
+
+def is_truth(file: Entry) -> bool:
+    named = re.fullmatch(rf"(.*[-_.])?{_TRUTH}([-_.].*)?", file.stem, re.I)
+    return bool(named or re.fullmatch(rf"{_TRUTH}|label_\d+", basename(file.folder), re.I))
+
+
+def _is_folders_truth(file: Entry) -> bool:
+    return file.suffix in TABLES and re.fullmatch(_TRUTH, file.stem, re.I) is not None
+
+
+class Tree:
+    """One recursive listing, read as videos."""
+
+    def __init__(self, root: str) -> None:
+        self.root = root
+        self.files: dict[str, list[Entry]] = defaultdict(list)
+        self.folders: dict[str, dict[str, str]] = defaultdict(dict)
+        for file in files_under(root):
+            folder = file.folder
+            self.files[folder].append(file)
+            while len(folder) > len(root) and basename(folder) not in self.folders[dirname(folder)]:
+                self.folders[dirname(folder)][basename(folder)] = folder
+                folder = dirname(folder)
+
+    def videos(self, folder: str) -> list[Video]:
+        files, children = self.files[folder], self.folders[folder]
+        if any(file.name == "run.json" for file in files):
+            return []
+        if any(name in children for name in _KITTI_FOLDERS):
+            return self._kitti(folder)
+        if self._is_one_video(folder):
+            return [self._one_video(folder)]
+        found = self._loose(folder) + [video for child in children.values() for video in self.videos(child)]
+        return _join_truth(found)
+
+    def _tables(self, folder: str) -> list[Entry]:
+        return [file for file in self.files[folder] if is_table(file)]
+
+    def _with_suffix(self, folder: str, suffixes: frozenset[str]) -> list[Entry]:
+        return [file for file in self.files[folder] if file.suffix in suffixes]
+
+    def _is_one_video(self, folder: str) -> bool:
+        files, children = self.files[folder], self.folders[folder]
+        if "img1" in children or any(file.name.lower() == "seqinfo.ini" for file in files):
+            return True
+        if any(map(_is_folders_truth, self.files[f"{folder}/gt"])):
+            return True
+        if detections := self._tables(f"{folder}/det"):
+            # det/a.txt beside gt/a.txt is a folder of videos, not a choice of detectors.
+            return not {file.stem for file in detections} & {file.stem for file in self.files[f"{folder}/gt"]}
+        tables = self._tables(folder)
+        is_marked = any(_is_folders_truth(file) or file.stem in (*DEFAULT_DETECTIONS, "gmc") for file in tables)
+        is_marked = is_marked or any(file.name == "gmc.txt" for file in files)
+        has_others = any(map(self._is_one_video, children.values())) or len(self._with_suffix(folder, VIDEOS)) > 1
+        return is_marked and not has_others
+
+    def _one_video(self, folder: str) -> Video:
+        named = {file.name.lower(): file for file in self.files[folder]}
+        tables = self._tables(f"{folder}/det") or self._tables(folder)
+        detections = {file.stem: file for file in tables if not is_truth(file)}
+        video = Video(folder, detections, camera_motion=named.get("gmc.txt"), seqinfo=named.get("seqinfo.ini"))
+        truths = list(filter(_is_folders_truth, self.files[f"{folder}/gt"] + self.files[folder]))
+        if truths:
+            video.truth = max(truths, key=lambda file: file.name == "gt.txt")
+            video.truth_labels = next((f for f in self.files[video.truth.folder] if f.name == "labels.txt"), None)
+        if clips := self._with_suffix(folder, VIDEOS):
+            video.show(max(clips, key=lambda file: file.stem in ("video", basename(folder))))
+        for place in (f"{folder}/img1", f"{folder}/images", f"{folder}/frames", folder):
+            if video.pixels is None and (images := self._with_suffix(place, IMAGES)):
+                video.pixels, video.pixel_files = place, images
+        return video
+
+    def _kitti(self, folder: str) -> list[Video]:
+        labels = {file.stem: file for file in self._tables(f"{folder}/label_02")}
+        images = self.folders[f"{folder}/image_02"]
+        names = {*labels, *images, *(file.stem for file in self._tables(f"{folder}/det_02"))}
+        videos = {name: Video(f"{folder}/{name}", truth=labels.get(name), fps=KITTI_FPS) for name in sorted(names)}
+        for name, place in images.items():
+            videos[name].pixels, videos[name].pixel_files = place, self._with_suffix(place, IMAGES)
+        for name, place in self.folders[folder].items():
+            for file in self._tables(place):
+                if file.stem in videos and name not in ("calib", "oxts") and not is_truth(file):
+                    videos[file.stem].detections[name] = file
+        return list(videos.values())
+
+    def _loose(self, folder: str) -> list[Video]:
+        clips, images = self._with_suffix(folder, VIDEOS), self._with_suffix(folder, IMAGES)
+        tables = self._tables(folder)
+        image_stems = {image.stem for image in images}
+        # A few pictures among videos or tables are thumbnails and plots.
+        if not clips and len(images) > sum(table.stem not in image_stems for table in tables):
+            if len(images) > 1 or not self.folders[folder]:
+                return [Video(folder, pixels=folder, pixel_files=images)]
+        return loose_videos(clips + tables)
+
+
+def loose_videos(files: list[Entry]) -> list[Video]:
+    """A video for each file, but cam1.mp4, cam1.txt and cam1_gt.txt are one."""
+    videos: dict[str, Video] = {}
+    for file in files:
+        stem = re.sub(rf"[-_.]{_TRUTH}$", "", file.stem, flags=re.I) if file.suffix in TABLES else file.stem
+        video = videos.setdefault(f"{file.folder}/{stem}", Video(f"{file.folder}/{stem}"))
+        role = "pixels" if file.suffix in VIDEOS else "truth" if is_truth(file) else "own_table"
+        if getattr(video, role) is not None:
+            video = videos.setdefault(file.path, Video(file.path))
+        if role == "pixels":
+            video.show(file)
+        else:
+            setattr(video, role, file)
+        if basename(file.folder) in _KITTI_FOLDERS:
+            video.fps = KITTI_FPS
+    return list(videos.values())
+
+
+def _join_truth(videos: list[Video]) -> list[Video]:
+    """Give gt/a.txt to the video a that lies beside the folder gt, or in a folder beside it."""
+    takers = defaultdict(list)
+    for video in videos:
+        if video.truth is None:
+            folder, name = dirname(video.place), basename(video.place)
+            takers[folder, name].append(video)
+            takers[dirname(folder), name].append(video)
+    kept = []
+    for video in videos:
+        folder, name = dirname(video.place), basename(video.place)
+        is_only_truth = re.fullmatch(_TRUTH, basename(folder), re.I) and not (video.pixels or video.detections)
+        owners = takers[dirname(folder), name] if is_only_truth and video.truth else []
+        for owner in owners:
+            owner.truth = video.truth
+        if not owners:
+            kept.append(video)
+    return kept
+
+
+def single_file(file: Entry, look_up: Callable[[str], Entry | None]) -> Video:
+    """A file that was asked for by itself, with what describes it in the folder around it."""
+    parent = basename(file.folder)
+    folder = dirname(file.folder) if parent in ("det", "gt") else file.folder
+    video = Video(f"{file.folder}/{file.stem}")
+    if file.suffix in VIDEOS:
+        video.show(file)
+    else:
+        video.own_table = file
+    if parent in _KITTI_FOLDERS:
+        video.fps, video.truth = KITTI_FPS, look_up(f"{dirname(folder)}/label_02/{file.name}")
+        return video
+    video.seqinfo, video.camera_motion = look_up(f"{folder}/seqinfo.ini"), look_up(f"{folder}/gmc.txt")
+    truth = look_up(f"{folder}/gt/gt.txt") or look_up(f"{folder}/gt.txt") or look_up(f"{folder}/gt.csv")
+    is_generic = file.stem in (*DEFAULT_DETECTIONS, "video")
+    is_described = video.seqinfo or video.camera_motion or truth
+    is_nested = folder != file.folder
+    if _is_folders_truth(file) or (is_nested and is_generic) or (is_described and (is_nested or is_generic)):
+        video.place = folder
+    video.truth = file if is_truth(file) else truth
+    if video.truth is not None:
+        video.truth_labels = look_up(f"{video.truth.folder}/labels.txt")
+    return video

@@ -1,0 +1,91 @@
+"""A table with a row for each video, which says where its files are."""
+
+import math
+import posixpath
+from collections.abc import Callable
+
+import numpy as np
+
+from tracking.formats.headers import MANIFEST
+from tracking.formats.layouts import TABLES, VIDEOS, Video
+from tracking.formats.sheet import Sheet
+from tracking.formats.storage import Entry, look_up
+
+_FILE_ROLES = ("detections", "truth", "camera_motion", "seqinfo")
+
+
+def is_manifest(sheet: Sheet) -> bool:
+    names_files = any(map(sheet.with_named_roles(MANIFEST).has, ("video", "path", "detections", "truth")))
+    return names_files and not any(map(sheet.with_named_roles().has, ("frame", "x", "left", "cx")))
+
+
+def read_manifest(sheet: Sheet, videos_at: Callable[[Entry], list[Video]]) -> list[Video]:
+    """Paths count from the manifest's folder. A missing file is a problem of its own video only."""
+    sheet = sheet.with_named_roles(MANIFEST)
+    texts = {role: sheet.texts(role).to_pylist() for role in ("name", "video", "path", *_FILE_ROLES) if sheet.has(role)}
+    rates, widths, heights = (_positive_numbers(sheet, role) for role in ("fps", "width", "height"))
+    videos = []
+    first_rows: dict[str, int] = {}
+    for row in range(len(sheet)):
+        cells = _settle_video_column({role: column[row] for role, column in texts.items() if column[row]})
+        for video in _videos_of_row(sheet, row, cells, videos_at):
+            video.fps = rates[row] or video.fps
+            if widths[row] and heights[row]:
+                video.frame_size = (round(widths[row]), round(heights[row]))
+            if (first := first_rows.setdefault(video.name or video.place, row)) != row:
+                name = video.name or posixpath.basename(video.place)
+                raise sheet.error(row, f"video {name!r} is on {sheet.place(first)} too; give each row its own name")
+            videos.append(video)
+    return videos
+
+
+def _positive_numbers(sheet: Sheet, role: str) -> list[float]:
+    """0 where nothing is given."""
+    values = sheet.numbers(role) if sheet.has(role) else np.full(len(sheet), math.nan)
+    sheet.refuse((values <= 0) | np.isinf(values), role, "must be above 0")
+    return np.nan_to_num(values).tolist()
+
+
+def _settle_video_column(cells: dict[str, str]) -> dict[str, str]:
+    """A column called `video` holds either names or paths."""
+    if video := cells.pop("video", None):
+        is_file = posixpath.splitext(video)[1].lower() in VIDEOS | TABLES
+        is_needed = not cells.keys() & {"detections", "truth"}
+        cells.setdefault("path" if "path" not in cells and (is_file or is_needed or "name" in cells) else "name", video)
+    return cells
+
+
+def _videos_of_row(
+    sheet: Sheet, row: int, cells: dict[str, str], videos_at: Callable[[Entry], list[Video]]
+) -> list[Video]:
+    name = cells.pop("name", None)
+    paths = {role: _resolve(cell, sheet.path or "") for role, cell in cells.items()}
+    found = {role: look_up(path) for role, path in paths.items()}
+    main = next((role for role in ("path", "detections", "truth") if role in paths), None)
+    if main is None:
+        raise sheet.error(row, "this row has no path")
+    entry = found[main]
+    videos = videos_at(entry) if entry else []
+    if len(videos) > 1:
+        if name or len(paths) > 1:
+            raise sheet.error(row, f"{paths[main]} holds {len(videos)} videos, but this row describes one")
+        return videos
+
+    video = videos[0] if videos else Video(posixpath.splitext(paths[main])[0])
+    video.name = name
+    if main == "truth":
+        video.own_table = None
+    for role in _FILE_ROLES:
+        if role in paths and not (role == main and entry and entry.is_folder):
+            setattr(video, "own_table" if role == "detections" else role, found[role] or Entry(paths[role]))
+    # Missing truth is no reason not to track; it is reported when it is read.
+    if missing := [path for role, path in paths.items() if found[role] is None and role != "truth"]:
+        video.problem = str(sheet.error(row, f"no such file or folder: {missing[0]}"))
+    return [video]
+
+
+def _resolve(cell: str, manifest: str) -> str:
+    if "://" in cell or cell.startswith(("/", "~/")):
+        return cell
+    protocol, separator, folder = posixpath.dirname(manifest).rpartition("://")
+    return protocol + separator + posixpath.normpath(posixpath.join(folder, cell.replace("\\", "/")))

@@ -1,0 +1,105 @@
+"""Any tracker's results: a run folder, or files in MOT, KITTI, CSV or Parquet form."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from tracking.errors import InputError
+from tracking.formats.boxes import read_boxes
+from tracking.formats.delimited import read_sheet
+from tracking.formats.discovery import survey
+from tracking.formats.layouts import is_table
+from tracking.formats.names import file_stem, shortest_names, video_name
+from tracking.formats.rows import (
+    is_kitti,
+    one_video,
+    read_frames,
+    read_ids,
+    read_labels,
+    read_rows,
+    refuse_repeats,
+    rows_by_video,
+)
+from tracking.formats.sheet import Sheet
+from tracking.formats.storage import Entry, expand, files_under, look_up
+from tracking.schema import RESULTS
+
+_SELECTOR = "#video="
+
+
+def find_results(input: str) -> dict[str, str]:
+    """By the name of the video. One video of a table of several is `PATH#video=NAME`, which `read_results` takes."""
+    input = str(input)
+    matches = expand(input)
+    first = matches[0]
+    if len(matches) == 1 and not first.is_folder:
+        found = _videos_of_file(first)
+    elif len(matches) == 1 and (tracks := _tracks_of_run(first)):
+        found = {video_name(file.stem): file.path for file in files_under(tracks) if file.suffix == ".parquet"}
+    else:
+        found = _videos_of_files(matches, input)
+    if not found:
+        raise InputError("found no tracks; looked for a run's tracks/*.parquet, and .txt, .csv or .parquet", input)
+    return dict(sorted(found.items()))
+
+
+def _tracks_of_run(folder: Entry) -> str | None:
+    if look_up(f"{folder.path}/run.json"):
+        return f"{folder.path}/tracks"
+    return folder.path if folder.name == "tracks" and look_up(f"{folder.folder}/run.json") else None
+
+
+def _videos_of_file(file: Entry) -> dict[str, str]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            names = list(rows_by_video(read_sheet(file.path)))
+    except InputError:
+        # The fault is reported when the file is read, as for any other video.
+        names = []
+    if len(names) > 1:
+        return {name: f"{file.path}{_SELECTOR}{file_stem(name)}" for name in names}
+    return {names[0] if names else _place(file).rpartition("/")[2]: file.path}
+
+
+def _videos_of_files(matches: list[Entry], input: str) -> dict[str, str]:
+    listed = [file for match in matches for file in (files_under(match.path) if match.is_folder else [match])]
+    # TrackEval leaves its own tables beside the results.
+    files = [file for file in listed if is_table(file) and not file.stem.endswith(("_summary", "_detailed"))]
+    if any(file.stem == "gt" or file.folder.endswith("/label_02") for file in files):
+        return {name: video.truth.path for name, video in survey(input).items() if video.truth}
+    if len(files) == 1:
+        return _videos_of_file(files[0])
+    found: dict[str, str] = {}
+    for name, file in zip(shortest_names([_place(file) for file in files]), files, strict=True):
+        if (other := found.setdefault(name, file.path)) != file.path:
+            raise InputError(f"{other} holds the tracks of {name!r} too; keep one", file.path)
+    return found
+
+
+def _place(file: Entry) -> str:
+    """A path whose last part is the video's name."""
+    if file.stem == "gt":
+        return file.folder.removesuffix("/gt")
+    return f"{file.folder}/{file.stem}"
+
+
+def read_results(path: str, first_frame: int | None = None) -> pa.Table:
+    file, selector, stem = str(path).rpartition(_SELECTOR)
+    return _results(read_rows(file, video_name(stem)) if selector else read_rows(str(path)), first_frame)
+
+
+def results_from_table(table: Any, first_frame: int | None = None) -> pa.Table:
+    """From a pyarrow or pandas table of one video."""
+    return _results(one_video(Sheet.from_table(table)), first_frame)
+
+
+def _results(sheet: Sheet, first_frame: int | None) -> pa.Table:
+    frames, ids, boxes = read_frames(sheet, first_frame), read_ids(sheet), read_boxes(sheet)
+    identified = ids >= 0 if is_kitti(sheet) else np.ones(len(sheet), dtype=bool)
+    refuse_repeats(sheet, frames, ids, identified)
+    sheet.warn_of(~identified, "rows were dropped, as KITTI's rules ask: their id is negative")
+    sheet.warn_of(~boxes.finite, "boxes were dropped: they have a value that is not a number")
+    table = pa.table({"frame": frames, "track_id": ids, "label": read_labels(sheet), **boxes.columns()}, RESULTS)
+    return table.filter(pa.array(identified & boxes.finite))

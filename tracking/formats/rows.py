@@ -1,0 +1,162 @@
+"""What detections, truth and results share: the layout of their columns, frames, ids and labels."""
+
+from collections import defaultdict
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tracking.arrays import Bools, Ints
+from tracking.errors import InputError, unknown_name
+from tracking.formats.delimited import read_sheet
+from tracking.formats.sheet import Sheet
+from tracking.formats.storage import Entry, look_up
+from tracking.formats.text import looks_numeric
+from tracking.schema import CLASSLESS
+
+KITTI_FPS = 10.0
+LAST_FRAME = 2**31 - 1
+
+_MOT = ("frame", "id", "x", "y", "w", "h", "score", "mot_class", "visibility")
+_MOT_WIDTHS = range(6, 11)
+_KITTI_3D = ("height_3d", "width_3d", "length_3d", "x_3d", "y_3d", "z_3d", "rotation")
+_KITTI = (
+    "frame",
+    "id",
+    "label",
+    "truncated",
+    "occluded",
+    "alpha",
+    "left",
+    "top",
+    "right",
+    "bottom",
+    *_KITTI_3D,
+    "score",
+)
+_KITTI_WIDTHS = range(10, 19)
+
+
+def read_rows(path: str, video: str | None = None) -> Sheet:
+    """One video's rows. `video` picks them from a table of several."""
+    if video is None:
+        return one_video(read_sheet(path))
+    sheet, rows = _read_videos(look_up(path) or Entry(path))
+    if video not in rows:
+        raise unknown_name("video", video, rows, path)
+    return sheet.take(np.array(rows[video]))
+
+
+def one_video(sheet: Sheet) -> Sheet:
+    """The sheet with its roles, if it holds no more than one video."""
+    sheet = _with_layout(sheet)
+    if sheet.has("video") and len(names := pc.unique(sheet.texts("video"))) > 1:
+        raise InputError(
+            f"holds {len(names)} videos ({names[0]}, {names[1]}, …) where one is expected; "
+            "select one, or give the file by itself as the input",
+            sheet.path,
+        )
+    return sheet
+
+
+def rows_by_video(sheet: Sheet) -> dict[str, list[int]]:
+    """Empty for a table with no `video` column."""
+    sheet = sheet.with_named_roles()
+    rows = defaultdict(list)
+    if sheet.has("video"):
+        for row, name in enumerate(sheet.texts("video").to_pylist()):
+            rows[name].append(row)
+    if "" in rows and len(rows) > 1:
+        raise sheet.error(rows[""][0], "the name of the video is missing")
+    return {name: own for name, own in rows.items() if name}
+
+
+@lru_cache(maxsize=1)
+def _read_videos(file: Entry) -> tuple[Sheet, dict[str, list[int]]]:
+    """Kept, because a worker comes back to the same table for each of its videos."""
+    sheet = _with_layout(read_sheet(file.path))
+    return sheet, rows_by_video(sheet)
+
+
+def _with_layout(sheet: Sheet) -> Sheet:
+    if not len(sheet) and not sheet.columns:
+        return Sheet([pa.array([], pa.string())] * _MOT_WIDTHS[0], None, sheet.lines, sheet.path).with_roles(_MOT)
+    if sheet.header is not None:
+        sheet = sheet.with_named_roles()
+        require(sheet, "frame")
+        return sheet
+    width = len(sheet.columns)
+    if width in _KITTI_WIDTHS:
+        third_cells = [cell.strip() for cell in sheet.columns[2][:20].to_pylist()]
+        if not any(map(looks_numeric, third_cells)):
+            return sheet.with_roles(_KITTI)
+    if width in _MOT_WIDTHS:
+        # The last three of ten columns are world coordinates.
+        return sheet.with_roles(_MOT[:7] if width == 10 else _MOT)
+    widest = pc.index(pc.not_equal(sheet.columns[-1], ""), True).as_py()
+    raise sheet.error(
+        widest,
+        f"{width} columns and no header, but MOT has 6 to 10, and KITTI 17 or 18 with the class third; "
+        "add a header such as frame,x,y,w,h,score",
+    )
+
+
+def is_kitti(sheet: Sheet) -> bool:
+    return sheet.has("alpha")
+
+
+def require(sheet: Sheet, role: str) -> None:
+    if not sheet.has(role):
+        raise InputError(f"no column for {role!r} among: {', '.join(sheet.header or ())}", sheet.path)
+
+
+def read_frames(sheet: Sheet, first_frame: int | None) -> Ints:
+    """From 1. `first_frame` is the number that the file gives to the video's first frame."""
+    if first_frame is None:
+        first_frame = 0 if is_kitti(sheet) else 1
+    written = sheet.integers("frame")
+    if len(written):
+        advice = f"give --first-frame {written.min()} if the file counts from there"
+        sheet.refuse(written < first_frame, "frame", f"is before the first frame, {first_frame}; {advice}")
+    sheet.refuse(written - first_frame >= LAST_FRAME, "frame", f"is too large: at most {LAST_FRAME} frames are read")
+    return written - first_frame + 1
+
+
+def read_ids(sheet: Sheet) -> Ints:
+    """Whole numbers as they are; names such as "cow-a" are numbered from 1."""
+    require(sheet, "id")
+    if sheet.header is not None:
+        cells = sheet.texts("id")
+        names = pc.unique(cells).sort()
+        if all(name and not looks_numeric(name) for name in names.to_pylist()):
+            return pc.index_in(cells, names).to_numpy().astype(np.int64) + 1
+    return sheet.integers("id")
+
+
+def read_labels(sheet: Sheet) -> pa.Array:
+    if not sheet.has("label"):
+        return pa.repeat(CLASSLESS, len(sheet))
+    encoded = sheet.texts("label").dictionary_encode()
+    # A class number becomes 2.0 in any table that also has an empty cell.
+    names = pc.replace_substring_regex(encoded.dictionary, r"^(-?\d+)[.,]0+$", r"\1")
+    return pc.if_else(pc.is_in(names, pa.array(["", "-1", "nan"])), CLASSLESS, names).take(encoded.indices)
+
+
+def refuse_repeats(sheet: Sheet, frames: Ints, ids: Ints, checked: Bools) -> None:
+    """Raise if two of the checked rows have the same frame and id. KITTI numbers each class by itself."""
+    keys = [ids, frames]
+    if is_kitti(sheet):
+        keys.append(pc.utf8_lower(sheet.texts("label")).dictionary_encode().indices.to_numpy())
+    rows = np.flatnonzero(checked)
+    rows = rows[np.lexsort([key[rows] for key in keys])]
+    repeats = np.flatnonzero(np.all([key[rows[1:]] == key[rows[:-1]] for key in keys], axis=0))
+    if len(repeats):
+        earliest = repeats[rows[repeats + 1].argmin()]
+        first, second = int(rows[earliest]), int(rows[earliest + 1])
+        advice = "these look like detections, which have no ids" if ids[first] == -1 else "remove one"
+        frame = sheet.texts("frame")[first]
+        raise sheet.error(
+            second,
+            f"id {ids[first]} is on frame {frame} twice, on {sheet.place(first)} and {sheet.place(second)}; {advice}",
+        )

@@ -1,0 +1,128 @@
+"""Reading and listing through fsspec. A child path keeps the protocol of its parent."""
+
+import os
+import posixpath
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from fsspec import AbstractFileSystem
+from fsspec.core import url_to_fs
+
+from tracking.errors import InputError
+
+_VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "updated", "created")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file or a folder, as a listing shows it."""
+
+    path: str
+    size: int = 0
+    version: str = ""
+    is_folder: bool = False
+
+    @property
+    def folder(self) -> str:
+        return posixpath.dirname(self.path)
+
+    @property
+    def name(self) -> str:
+        return posixpath.basename(self.path)
+
+    @property
+    def stem(self) -> str:
+        return posixpath.splitext(self.name)[0]
+
+    @property
+    def suffix(self) -> str:
+        return posixpath.splitext(self.name)[1].lower()
+
+
+def read_bytes(path: str) -> bytes:
+    fs, inner, _ = _locate(path)
+    try:
+        return fs.cat_file(inner)
+    except FileNotFoundError:
+        raise InputError("no such file", path) from None
+    except IsADirectoryError:
+        raise InputError("expected a file, found a folder", path) from None
+    except PermissionError:
+        raise InputError("no permission to read it", path) from None
+
+
+def look_up(path: str) -> Entry | None:
+    """What is at exactly this path, if anything."""
+    fs, inner, to_url = _locate(path)
+    try:
+        return _entry(to_url(inner), fs.info(inner))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except PermissionError:
+        raise InputError("no permission to read it", path) from None
+
+
+def expand(pattern: str) -> list[Entry]:
+    """What a path or glob stands for. A path that exists is never taken for a glob."""
+    if not pattern:
+        raise InputError("the path is empty")
+    if (literal := look_up(pattern)) is not None:
+        return [literal]
+    if not any(sign in pattern for sign in "*?["):
+        raise InputError("no such file or folder", pattern)
+    fs, inner, to_url = _locate(pattern)
+    matches = [
+        look_up(to_url(path)) if info.get("islink") else _entry(to_url(path), info)
+        for path, info in sorted(fs.glob(inner, detail=True).items())
+        if not _is_litter(path.removeprefix(posixpath.commonpath([inner, path])))
+    ]
+    if not any(matches):
+        raise InputError("nothing matches this pattern", pattern)
+    return [match for match in matches if match is not None]
+
+
+def files_under(folder: str) -> list[Entry]:
+    """Every file below a folder, without hidden files and other litter."""
+    fs, inner, to_url = _locate(folder)
+    listed = sorted(_walk(fs, inner, ()), key=lambda pair: pair[0])
+    return [_entry(to_url(path), info) for path, info in listed if not _is_litter(path[len(inner) :])]
+
+
+def _walk(fs: AbstractFileSystem, folder: str, followed: tuple[str, ...]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """`find` does not follow links, but datasets are often put together from them."""
+    for path, info in fs.find(folder, detail=True, withdirs=True).items():
+        if not info.get("islink"):
+            if info["type"] == "file":
+                yield path, info
+        elif not fs.isdir(path):
+            yield path, fs.info(path) if os.path.exists(path) else info
+        elif path != folder:
+            target = os.path.realpath(path)
+            is_loop = target in followed or f"{os.path.realpath(folder)}/".startswith(f"{target}/")
+            if not is_loop:
+                yield from _walk(fs, path, (*followed, target))
+
+
+def _is_litter(relative: str) -> bool:
+    return any(part.startswith((".", "~$")) or part == "__MACOSX" for part in relative.split("/"))
+
+
+def _entry(path: str, info: dict[str, Any]) -> Entry:
+    version = next((str(info[key]) for key in _VERSION_KEYS if info.get(key) is not None), "")
+    return Entry(path, int(info.get("size") or 0), version, info["type"] == "directory")
+
+
+def _locate(path: str) -> tuple[AbstractFileSystem, str, Callable[[str], str]]:
+    """The file system, the path inside it, and the way from such a path back to a full one."""
+    try:
+        fs, inner = url_to_fs(path)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"cannot open this kind of URL: {error}", path) from None
+    inner = inner.rstrip("/") or inner
+    if "://" not in path:
+        return fs, os.path.normpath(inner), str
+    if path.rstrip("/").endswith(inner):
+        prefix = path.rstrip("/").removesuffix(inner)
+        return fs, inner, lambda child: prefix + child
+    return fs, inner, fs.unstrip_protocol

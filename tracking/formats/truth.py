@@ -1,0 +1,194 @@
+"""Ground truth: finding it, and reading it with nothing filtered out."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tracking.arrays import Bools, Ints
+from tracking.errors import InputError
+from tracking.formats.boxes import read_boxes
+from tracking.formats.discovery import path_of, survey
+from tracking.formats.rows import (
+    KITTI_FPS,
+    is_kitti,
+    one_video,
+    read_frames,
+    read_ids,
+    read_labels,
+    read_rows,
+    refuse_repeats,
+)
+from tracking.formats.seqinfo import SequenceInfo, read_seqinfo
+from tracking.formats.sheet import Sheet
+from tracking.formats.storage import read_bytes
+from tracking.formats.text import looks_numeric, to_utf8, warn
+from tracking.schema import CLASSLESS, TRUTH
+
+Kind = Literal["mot15", "mot17", "mot20", "kitti", "plain", "points"]
+
+MOT_CLASSES = (
+    "pedestrian",
+    "person_on_vehicle",
+    "car",
+    "bicycle",
+    "motorbike",
+    "non_mot_vehicle",
+    "static_person",
+    "distractor",
+    "occluder",
+    "occluder_on_ground",
+    "occluder_full",
+    "reflection",
+    "crowd",
+)
+"""The names of MOTChallenge's classes 1, 2, …"""
+
+
+@dataclass(frozen=True)
+class TruthSource:
+    name: str
+    path: str
+    seqinfo: str | None = None
+    rows: str | None = None
+    """The value of the `video` column that picks this video from a table of several."""
+    labels: str | None = None
+    """A labels.txt, which names classes 1, 2, … in its lines."""
+    fps: float | None = None
+    frame_size: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Truth:
+    table: pa.Table
+    kind: Kind
+    """The rules that the format implies."""
+    frame_count: int | None = None
+    fps: float | None = None
+    frame_size: tuple[int, int] | None = None
+
+
+def find_truth(input: str, any_table: bool = True) -> list[TruthSource]:
+    """With `any_table`, tables that are not named as truth count too, if nothing else is there."""
+    videos = survey(input)
+    files = {name: video.truth for name, video in videos.items() if video.truth}
+    if any_table:
+        tables = {name: video.own_table for name, video in videos.items() if video.own_table}
+        loose = {name: file for name, file in tables.items() if not file.folder.endswith(("/det", "/det_02"))}
+        is_one_file = len({file.path for file in loose.values()}) == 1 and str(input).endswith(
+            next(iter(loose.values())).name
+        )
+        files = loose if is_one_file or not files else files
+    if not files:
+        raise InputError(
+            "found no ground truth; looked here and below for gt/gt.txt, gt.txt, gt.csv and label_02/*.txt", str(input)
+        )
+    return [
+        TruthSource(name, files[name].path, path_of(v.seqinfo), v.rows, path_of(v.truth_labels), v.fps, v.frame_size)
+        for name, v in videos.items()
+        if name in files
+    ]
+
+
+def read_truth(source: TruthSource, first_frame: int | None = None) -> Truth:
+    listed = read_seqinfo(source.seqinfo)
+    info = SequenceInfo(source.fps or listed.fps, listed.frame_count, source.frame_size or listed.frame_size)
+    class_names = None
+    if source.labels is not None:
+        lines = to_utf8(read_bytes(source.labels), source.labels).decode().splitlines()
+        class_names = tuple(line.strip() for line in lines if line.strip())
+    truth = _truth(read_rows(source.path, source.rows), first_frame, info, class_names)
+    is_mot20 = truth.kind == "mot17" and "mot20" in source.name.casefold()
+    return replace(truth, kind="mot20") if is_mot20 else truth
+
+
+def truth_from_table(table: Any, first_frame: int | None = None) -> Truth:
+    """From a pyarrow or pandas table of one video."""
+    return _truth(one_video(Sheet.from_table(table)), first_frame, SequenceInfo(), None)
+
+
+def _truth(sheet: Sheet, first_frame: int | None, info: SequenceInfo, class_names: tuple[str, ...] | None) -> Truth:
+    frames, ids = read_frames(sheet, first_frame), read_ids(sheet)
+    if info.frame_count is not None:
+        cause = f"is past seqLength {info.frame_count}; correct seqinfo.ini, or give --first-frame"
+        sheet.refuse(frames > info.frame_count, "frame", cause)
+    boxes = read_boxes(sheet, frame_size=info.frame_size)
+    consider = _read_consider(sheet)
+    kind, labels, classes = _read_classes(sheet, class_names, has_flags=consider is not None)
+    refuse_repeats(sheet, frames, ids, ids >= 0 if is_kitti(sheet) else np.ones(len(sheet), dtype=bool))
+
+    columns = {
+        "frame": frames,
+        "track_id": ids,
+        "label": labels,
+        **boxes.columns(),
+        "consider": np.ones(len(sheet), dtype=bool) if consider is None else consider,
+        "mot_class": pa.nulls(len(sheet)) if classes is None else classes,
+        **{role: _read_measure(sheet, role) for role in ("visibility", "truncated", "occluded")},
+    }
+    sheet.warn_of(~boxes.finite, "true boxes were dropped: they have a value that is not a number")
+    table = pa.table(columns, TRUTH).filter(pa.array(boxes.finite))
+    fps = info.fps or (KITTI_FPS if is_kitti(sheet) else None)
+    return Truth(table, "points" if boxes.are_points else kind, info.frame_count, fps, info.frame_size)
+
+
+def _read_measure(sheet: Sheet, role: str) -> pa.Array:
+    values = _read_flags(sheet, role) if sheet.has(role) else np.full(len(sheet), np.nan)
+    # In MOT files -1 is a filler; in KITTI's it is a value that the rules compare.
+    return pa.array(values, mask=np.isnan(values) | ((values == -1) & (role == "visibility")))
+
+
+def _read_flags(sheet: Sheet, role: str) -> np.ndarray:
+    """Numbers, or the words true and false."""
+    if sheet.header is not None:
+        words = pc.index_in(pc.utf8_lower(sheet.texts(role)), pa.array(["false", "true"]))
+        if words.null_count == 0:
+            return words.to_numpy().astype(float)
+    return sheet.numbers(role)
+
+
+def _read_consider(sheet: Sheet) -> Bools | None:
+    """MOT keeps this flag where detections have their score."""
+    if sheet.has("consider"):
+        return _read_flags(sheet, "consider") != 0
+    if is_kitti(sheet) or not sheet.has("score"):
+        return None
+    flags = sheet.numbers("score")
+    if sheet.header is not None and not np.isin(flags, (-1, 0, 1)).all():
+        return None
+    consider = np.trunc(flags) != 0
+    if len(sheet) and not consider.any():
+        warn("every row is marked as not to be considered, so nothing in it counts", sheet.path)
+    return consider
+
+
+def _read_classes(sheet: Sheet, names: tuple[str, ...] | None, has_flags: bool) -> tuple[Kind, pa.Array, Ints | None]:
+    """The rules, each row's label, and its MOT class where it has one."""
+    labels = read_labels(sheet)
+    if is_kitti(sheet):
+        return "kitti", labels, None
+    classless: Kind = "mot15" if has_flags else "plain"
+    present = pc.unique(labels).to_pylist()
+    if sheet.has("mot_class"):
+        if sheet.header is not None and np.isnan(sheet.numbers("mot_class")).all():
+            return classless if present == [CLASSLESS] else "plain", labels, None
+        classes = sheet.integers("mot_class")
+    elif present in ([], [CLASSLESS]):
+        return classless, labels, None
+    elif has_flags and all(map(looks_numeric, present)):
+        classes = sheet.integers("label")
+    else:
+        return "plain", labels, None
+
+    numbers, positions = np.unique(classes, return_inverse=True)
+    if (numbers <= 0).all():
+        return classless, pa.repeat(CLASSLESS, len(sheet)), None
+    has_own_names = names is not None and names[:1] != MOT_CLASSES[:1]
+    if not has_own_names and numbers[0] == 1 and numbers[-1] <= len(MOT_CLASSES):
+        return "mot17", pa.array(MOT_CLASSES).take(classes - 1), classes
+    if names is None:
+        warn("the classes are not MOTChallenge's, so all count, by number; name them in gt/labels.txt", sheet.path)
+    named = {-1: CLASSLESS} | dict(enumerate(names or (), 1))
+    return "plain", pa.array([named.get(number, str(number)) for number in numbers.tolist()]).take(positions), None
