@@ -59,7 +59,7 @@ def adopt_classes(scene: Scene, labels: Labels, truth: Mapping[str, Bools]) -> L
     adopted = np.zeros(int(classless.sum()), dtype=np.int64)
     if len(names) > 1:
         membership = np.array([truth[name] for name in names])
-        relevant = membership.any(axis=0)
+        relevant = np.logical_or.reduce(membership)
         part = scene.keeping(relevant, classless)
         truth_row, track_row = closest_matching(part)
         matched_class = membership.argmax(axis=0)[relevant][truth_row]

@@ -82,7 +82,7 @@ def _totals(truth_row: Ints, track_row: Ints, tracks: Side, similarity: Floats) 
     The last bit of this sum can decide a tie. So wherever the order of adding matters, the terms are laid out as
     the row of the frame's whole matrix, which is what the official scorer sums.
     """
-    totals = np.bincount(truth_row, similarity)
+    totals = np.bincount(truth_row, similarity).astype(np.float64)
     delicate = np.flatnonzero(np.bincount(truth_row)[truth_row] > 2)
     widths = tracks.crowd[track_row[delicate]]
     for width in np.flatnonzero(np.bincount(widths)):

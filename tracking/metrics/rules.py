@@ -58,8 +58,8 @@ class Prepared:
 
 def prepare(results: pa.Table, truth: pa.Table, rules: str, class_map: Mapping[str, str] | None = None) -> Prepared:
     """Apply the named rules to one video."""
-    check_rules(rules)
     results, truth = _by_frame(results.select(RESULTS.names), "tracks"), _by_frame(truth, "truth")
+    check_rules(rules)
     labels = track_labels(results, class_map)
     prepared = RULES[rules](_Video(truth, results, Scene.of_boxes(truth, results), labels))
     return Prepared(prepared.scenes, prepared.true_classes, frozenset(labels.names))
@@ -127,7 +127,7 @@ def _kitti(video: _Video) -> Prepared:
 
 def _by_frame(table: pa.Table, side: str) -> pa.Table:
     if table["w"].null_count or table["h"].null_count:
-        raise InputError(f"these rules compare boxes, but rows of the {side} have no width or height.")
+        raise InputError(f"scoring compares boxes, but rows of the {side} have no width or height.")
     frame = table["frame"].to_numpy()
     return table if (frame[1:] >= frame[:-1]).all() else table.take(np.argsort(frame, kind="stable"))
 

@@ -70,8 +70,8 @@ class Scene:
     @classmethod
     def of_boxes(cls, truth: pa.Table, tracks: pa.Table) -> Self:
         """From two tables that are ordered by frame, with IoU as the similarity."""
-        sides = (Side(table["frame"].to_numpy(), table["track_id"].to_numpy()) for table in (truth, tracks))
-        return cls(*sides, *overlaps(truth, tracks, iou))
+        true, tracked = (Side(table["frame"].to_numpy(), table["track_id"].to_numpy()) for table in (truth, tracks))
+        return cls(true, tracked, *overlaps(truth, tracks, iou))
 
     def keeping(self, truth: Bools, tracks: Bools) -> "Scene":
         """The scene with only these rows of each side."""

@@ -1,0 +1,118 @@
+"""`trackfleet score`: a task for each video gives counts, which are summed into scores."""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from cluster import Executor, Task, open_executor, tell
+from jobs.exit_codes import ALL_DONE, SOME_FAILED
+from jobs.options import Address, Workers
+from tracking.errors import InputError
+
+
+def score(
+    tracks: Annotated[str, Argument(metavar="TRACKS", help="A run, or any tracker's MOT or KITTI result files.")],
+    truth: Annotated[str, Option(metavar="INPUT", help="The dataset, folder or file with the ground truth.")],
+    rules: Annotated[
+        str | None, Option(metavar="mot15|mot17|mot20|kitti|plain", help="By default the truth's format decides.")
+    ] = None,
+    class_map: Annotated[
+        list[str] | None, Option(metavar="A=B", help="Score the tracks' class A as the truth's B. Repeatable.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print unrounded scores as JSON, and nothing else.")] = False,
+    events: Annotated[
+        bool, Option("--events", help="Also write each switch, miss and false alarm to events.parquet.")
+    ] = False,
+    out: Annotated[
+        str | None, Option(metavar="DIR", help="Where scores.parquet goes. By default the run, if TRACKS is one.")
+    ] = None,
+    first_frame: Annotated[
+        int | None, Option(metavar="N", help="The first frame's number, for whichever side has a file starting on it.")
+    ] = None,
+    tracks_first_frame: Annotated[
+        int | None, Option(metavar="N", help="The first frame's number in the tracks, wherever they start.")
+    ] = None,
+    workers: Workers = None,
+    address: Address = None,
+) -> None:
+    """Score tracks against ground truth: HOTA, CLEAR and identity."""
+    renames = _parse_class_map(class_map or [])
+    with open_executor(workers, address) as executor:
+        exit_code = score_run(
+            tracks,
+            truth,
+            executor,
+            rules=rules,
+            class_map=renames,
+            as_json=as_json,
+            events=events,
+            out=out,
+            first_frame=first_frame,
+            tracks_first_frame=tracks_first_frame,
+        )
+    raise typer.Exit(exit_code)
+
+
+def score_run(
+    tracks: str,
+    truth: str,
+    executor: Executor,
+    *,
+    rules: str | None = None,
+    class_map: Mapping[str, str] | None = None,
+    as_json: bool = False,
+    events: bool = False,
+    out: str | None = None,
+    first_frame: int | None = None,
+    tracks_first_frame: int | None = None,
+) -> int:
+    """Score every video that has truth, print and write the scores, and give the exit code."""
+    from jobs.score_output import as_text, output_folder, write_tables
+    from jobs.score_task import score_with_warnings
+    from jobs.storage import absolute
+    from tracking.metrics.pairing import pair_videos
+    from tracking.metrics.rules import check_rules
+    from tracking.scoring import report_on
+
+    if rules is not None:
+        check_rules(rules)
+    pairing = pair_videos(absolute(tracks), absolute(truth)).counting_from(first_frame, tracks_first_frame)
+    folder = output_folder(tracks, out)
+    if events and folder is None:
+        raise InputError("this is no run, so --events needs --out DIR to write to", tracks)
+
+    videos, failures = [], {}
+    tasks = [Task(pair.name, score_with_warnings, (pair, rules, class_map, events)) for pair in pairing.pairs]
+    for outcome in executor.run(tasks, description="scoring"):
+        if outcome.error is not None:
+            failures[outcome.key] = outcome.error
+            continue
+        video, warnings = outcome.value
+        videos.append(video)
+        for warning in warnings:
+            tell(f"warning: {warning}")
+    if not videos:
+        for name, cause in sorted(failures.items()):
+            tell(f"error: {name}: {cause}")
+        return SOME_FAILED
+
+    report = report_on(pairing, videos, failures)
+    print(json.dumps(report.as_dict(), indent=2) if as_json else as_text(report), flush=True)
+    for caveat in report.caveats():
+        tell(f"warning: {caveat}")
+    if folder is not None:
+        tell(f"wrote {' and '.join(write_tables(report, folder))}")
+    return SOME_FAILED if failures else ALL_DONE
+
+
+def _parse_class_map(entries: list[str]) -> dict[str, str]:
+    renames = {}
+    for entry in entries:
+        ours, _, theirs = (part.strip() for part in entry.partition("="))
+        if not ours or not theirs:
+            raise InputError(f"--class-map takes A=B, the tracks' class and then the truth's, not {entry!r}")
+        renames[ours] = theirs
+    return renames

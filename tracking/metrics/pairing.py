@@ -1,0 +1,135 @@
+"""Which tracks are scored against which truth, and how each is read."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tracking.errors import InputError, InputWarning
+from tracking.formats.results import find_results, read_results, results_from_table
+from tracking.formats.storage import look_up
+from tracking.formats.truth import Truth, find_truth, read_truth, truth_from_table
+from tracking.schema import RESULTS
+
+_UNNAMED = "video"
+_NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One video. Nothing is read until a reader is called, with the number of its first frame or None."""
+
+    name: str
+    read_tracks: Callable[[int | None], pa.Table]
+    read_truth: Callable[[int | None], Truth]
+    tracks_first_frame: int | None = None
+    truth_first_frame: int | None = None
+
+
+@dataclass(frozen=True)
+class Pairing:
+    pairs: list[Pair]
+    """One for each video that has truth."""
+    without_tracks: list[str]
+    without_truth: list[str]
+
+    def counting_from(self, first_frame: int | None, tracks_first_frame: int | None = None) -> Self:
+        """Apply `first_frame` to each side that has a video which starts on it, since the sides may count apart."""
+        truth_first_frame = None
+        if first_frame is not None:
+            truths = (partial(_truth_table, pair.read_truth) for pair in self.pairs)
+            if _any_starts_on(first_frame, truths):
+                truth_first_frame = first_frame
+            if tracks_first_frame is None and _any_starts_on(first_frame, (pair.read_tracks for pair in self.pairs)):
+                tracks_first_frame = first_frame
+            if first_frame not in (truth_first_frame, tracks_first_frame):
+                raise InputError(f"--first-frame is {first_frame}, but no video's tracks or truth start on that frame")
+            if truth_first_frame is None:
+                _warn(f"--first-frame applies to the tracks only: no video's truth starts on frame {first_frame}")
+            if tracks_first_frame is None:
+                _warn(
+                    f"--first-frame applies to the truth only: no video's tracks start on frame {first_frame}; "
+                    "--tracks-first-frame sets theirs"
+                )
+        renumber = partial(replace, tracks_first_frame=tracks_first_frame, truth_first_frame=truth_first_frame)
+        return replace(self, pairs=[renumber(pair) for pair in self.pairs])
+
+
+def pair_videos(tracks: Any, truth: Any) -> Pairing:
+    """Pair by name. Each argument is a path, or a pyarrow or pandas table."""
+    tracked, true = _track_readers(tracks), _truth_readers(truth)
+    if len(tracked) == len(true) == 1 and not (_is_folder(tracks) and _is_folder(truth)):
+        # The caller has pointed at one file or table, whose name need not be a video's.
+        name = next(iter(tracked if _UNNAMED in true else true))
+        tracked, true = dict.fromkeys([name], *tracked.values()), dict.fromkeys([name], *true.values())
+    if not tracked.keys() & true.keys():
+        raise InputError(
+            f"nothing to score: {_describe(tracks, 'tracks', tracked)}, but {_describe(truth, 'truth', true)}"
+        )
+    pairs = [Pair(name, tracked.get(name, _no_tracks), true[name]) for name in sorted(true)]
+    return Pairing(pairs, sorted(true.keys() - tracked.keys()), sorted(tracked.keys() - true.keys()))
+
+
+def _track_readers(tracks: Any) -> dict[str, Callable[[int | None], pa.Table]]:
+    if _is_path(tracks):
+        return {name: partial(read_results, path) for name, path in find_results(os.fspath(tracks)).items()}
+    return {name: partial(results_from_table, rows) for name, rows in _split_videos(tracks, "tracks").items()}
+
+
+def _truth_readers(truth: Any) -> dict[str, Callable[[int | None], Truth]]:
+    if _is_path(truth):
+        return {source.name: partial(read_truth, source) for source in find_truth(os.fspath(truth))}
+    return {name: partial(truth_from_table, rows) for name, rows in _split_videos(truth, "truth").items()}
+
+
+def _split_videos(table: Any, argument: str) -> dict[str, Any]:
+    columns = table.column_names if isinstance(table, pa.Table) else getattr(table, "columns", None)
+    if columns is None:
+        raise InputError(f"{argument} must be a path, or a pyarrow or pandas table, not {type(table).__name__}")
+    if "video" not in columns or len(table) == 0:
+        return {_UNNAMED: table}
+    whole = pa.table(table)
+    videos = whole["video"].cast(pa.string()).fill_null(_UNNAMED)
+    return {name: whole.filter(pc.equal(videos, name)) for name in pc.unique(videos).to_pylist()}
+
+
+def _any_starts_on(frame: int, readers: Iterable[Callable[[int | None], pa.Table]]) -> bool:
+    for read in readers:
+        # Whatever is wrong with a file is reported when it is read for scoring.
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
+            if pc.min(read(frame)["frame"]).as_py() == 1:
+                return True
+    return False
+
+
+def _truth_table(read: Callable[[int | None], Truth], first_frame: int | None) -> pa.Table:
+    return read(first_frame).table
+
+
+def _no_tracks(first_frame: int | None) -> pa.Table:
+    return RESULTS.empty_table()
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _is_folder(source: Any) -> bool:
+    entry = look_up(os.fspath(source)) if _is_path(source) else None
+    return entry is not None and entry.is_folder
+
+
+def _describe(source: Any, side: str, videos: Iterable[str]) -> str:
+    names = sorted(videos)
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return f"{source if _is_path(source) else 'the table'} has {side} for {', '.join(names[:_NAMES_SHOWN])}{more}"
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,0 +1,110 @@
+"""The scores of a dataset: for each video, for each class and in all, from summed counts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tracking.metrics.classes import require_common_class
+from tracking.metrics.counts import Scores
+from tracking.metrics.video import Counts, summarise
+from tracking.schema import CLASSLESS
+
+
+@dataclass(frozen=True)
+class ScoredVideo:
+    name: str
+    rules: str
+    counts: Mapping[str, Counts]
+    """By class."""
+    true_classes: frozenset[str]
+    tracked_classes: frozenset[str]
+    events: pa.Table | None = None
+
+
+@dataclass(frozen=True)
+class Report:
+    videos: Sequence[ScoredVideo]
+    left_out: Mapping[str, str]
+    """The videos that are in no total, each with the reason."""
+    without_tracks: Sequence[str]
+    """The videos whose truth all counts as missed."""
+    unscored_classes: Sequence[str]
+    """The classes of tracks that are in no total, because the truth is not scored on them in any video."""
+
+    @classmethod
+    def of(cls, videos: Iterable[ScoredVideo], left_out: Mapping[str, str], without_tracks: Sequence[str]) -> Self:
+        ordered = sorted(videos, key=lambda video: video.name)
+        true = {name for video in ordered for name in video.true_classes}
+        tracked = {name for video in ordered for name in video.tracked_classes}
+        require_common_class(tracked, true)
+        unscored = tracked - true - {CLASSLESS} if true and CLASSLESS not in true else set()
+        kept = [_without_classes(video, unscored) for video in ordered]
+        missed = [name for name in without_tracks if name not in left_out]
+        return cls(kept, dict(sorted(left_out.items())), missed, sorted(unscored))
+
+    @property
+    def rules(self) -> str:
+        """The rules' name; several are joined by "+" where the videos' truths imply different ones."""
+        with_truth = [video for video in self.videos if video.true_classes]
+        return "+".join(sorted({video.rules for video in with_truth or self.videos}))
+
+    def combined(self) -> Scores:
+        return _total(counts for video in self.videos for counts in video.counts.values())
+
+    def by_video(self) -> dict[str, Scores]:
+        return {video.name: _total(video.counts.values()) for video in self.videos}
+
+    def by_class(self) -> dict[str, Scores]:
+        names = sorted({name for video in self.videos for name in video.counts})
+        return {name: _total(video.counts[name] for video in self.videos if name in video.counts) for name in names}
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "rules": self.rules,
+            "combined": self.combined(),
+            "videos": self.by_video(),
+            "classes": self.by_class(),
+            "left_out": dict(self.left_out),
+            "without_tracks": list(self.without_tracks),
+            "unscored_classes": list(self.unscored_classes),
+        }
+
+    def as_table(self) -> pa.Table:
+        """A row for each video and class, and for the totals, in which a null video or class stands for all."""
+        combined = self.combined()
+        rows: list[tuple[str | None, str | None, str, Scores]] = []
+        for video in self.videos:
+            rows += [(video.name, name, video.rules, summarise(counts)) for name, counts in video.counts.items()]
+            rows.append((video.name, None, video.rules, _total(video.counts.values())))
+        rows += [(None, name, self.rules, scores) for name, scores in self.by_class().items()]
+        rows.append((None, None, self.rules, combined))
+        keys = [(name, pa.string()) for name in ("video", "class", "rules")]
+        values = [(name, pa.int64() if isinstance(value, int) else pa.float64()) for name, value in combined.items()]
+        records = [{"video": video, "class": name, "rules": rules, **scores} for video, name, rules, scores in rows]
+        return pa.Table.from_pylist(records, pa.schema(keys + values))
+
+    def caveats(self) -> list[str]:
+        """What a reader of the totals must know."""
+        notes = [f"the totals leave out {name}: {reason}" for name, reason in self.left_out.items()]
+        if self.without_tracks:
+            notes.append(f"no tracks for {', '.join(self.without_tracks)}: the truth there counts as missed")
+        if self.unscored_classes:
+            notes.append(f"the totals leave out the tracks of unscored classes: {', '.join(self.unscored_classes)}")
+        if "+" in self.rules:
+            notes.append(f"the videos' truths imply different rules ({self.rules}); --rules chooses one for all")
+        return notes
+
+
+def _total(counts: Iterable[Counts]) -> Scores:
+    return summarise(sum(counts, Counts()))
+
+
+def _without_classes(video: ScoredVideo, names: set[str]) -> ScoredVideo:
+    counts = {name: counts for name, counts in video.counts.items() if name not in names}
+    if video.events is None:
+        return replace(video, counts=counts)
+    wanted = pc.field("class").isin(pa.array(list(counts), pa.string()))
+    return replace(video, counts=counts, events=video.events.filter(wanted))

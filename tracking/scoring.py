@@ -1,0 +1,60 @@
+"""Score tracks against ground truth: one video as a task, or all of them in this process."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow.compute as pc
+
+from tracking.errors import InputError, InputWarning
+from tracking.metrics.events import list_events
+from tracking.metrics.pairing import Pair, Pairing, pair_videos
+from tracking.metrics.report import Report, ScoredVideo
+from tracking.metrics.rules import prepare
+from tracking.metrics.video import count_scene
+
+NO_TRUTH = "it has no ground truth"
+
+
+def score(
+    tracks: Any,
+    truth: Any,
+    rules: str | None = None,
+    class_map: Mapping[str, str] | None = None,
+    *,
+    first_frame: int | None = None,
+    tracks_first_frame: int | None = None,
+) -> dict[str, Any]:
+    """HOTA, CLEAR and identity scores in percent, as `trackfleet score --json` prints them.
+
+    `tracks` and `truth` are each a path, or a pyarrow or pandas table. `rules` is mot15, mot17, mot20, kitti or plain;
+    by default the truth's format decides. `class_map` renames the tracks' classes to the truth's.
+    """
+    pairing = pair_videos(tracks, truth).counting_from(first_frame, tracks_first_frame)
+    report = report_on(pairing, [score_video(pair, rules, class_map) for pair in pairing.pairs], failures={})
+    for caveat in report.caveats():
+        warnings.warn(caveat, InputWarning, stacklevel=2)
+    return report.as_dict()
+
+
+def score_video(
+    pair: Pair, rules: str | None = None, class_map: Mapping[str, str] | None = None, events: bool = False
+) -> ScoredVideo:
+    """Read one video's tracks and truth, and count."""
+    truth, results = pair.read_truth(pair.truth_first_frame), pair.read_tracks(pair.tracks_first_frame)
+    last_frame = pc.max(results["frame"]).as_py() or 0
+    if truth.frame_count is not None and last_frame > truth.frame_count:
+        raise InputError(
+            f"the tracks of {pair.name} run to frame {last_frame}, past the truth's seqLength {truth.frame_count}; "
+            "check that both are of the same cut of the video, or give --tracks-first-frame"
+        )
+    rules = rules or (truth.kind if len(truth.table) else "plain")
+    prepared = prepare(results, truth.table, rules, class_map)
+    counts = {name: count_scene(scene) for name, scene in prepared.scenes.items()}
+    listed = list_events(pair.name, prepared.scenes) if events else None
+    return ScoredVideo(pair.name, rules, counts, prepared.true_classes, prepared.tracked_classes, listed)
+
+
+def report_on(pairing: Pairing, videos: list[ScoredVideo], failures: Mapping[str, str]) -> Report:
+    """`failures` has the cause for each video that could not be scored."""
+    return Report.of(videos, {**dict.fromkeys(pairing.without_truth, NO_TRUTH), **failures}, pairing.without_tracks)
