@@ -22,6 +22,7 @@ def private_head_environment(scratch: Path) -> dict[str, str]:
         "HOME": str(scratch),
         "PYTHONUSERBASE": site.getuserbase(),  # `pip install --user` is found through the real home
         "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "",  # `ray start` would still report that statistics are off
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this is the switch for loopback only
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN_PATH": str(token),
@@ -44,7 +45,7 @@ def embedded_ray(cores: int | None, worker_environment: Mapping[str, str], **ini
         with _variables(environment):
             import ray
             from ray._private import ray_constants
-            from ray._raylet import AuthenticationTokenLoader
+            from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
             # Ray reads the token and the loopback switch once for each process, which may have used it before.
             AuthenticationTokenLoader.instance().reset_cache()
