@@ -1,12 +1,16 @@
 """The `trackfleet` program: its commands, and how their errors end it."""
 
 import sys
+import warnings
 
 import typer
 
-from cluster import ClusterError
+from cluster import ClusterError, tell
+from jobs.demo import demo
 from jobs.exit_codes import BAD_CALL
-from tracking.errors import InputError
+from jobs.score import score
+from jobs.track import track
+from tracking.errors import InputError, InputWarning
 
 app = typer.Typer(
     help="Batch multi-object tracking on Ray: video datasets in, trajectory tables out.",
@@ -15,11 +19,28 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (demo, track, score):
+    app.command()(command)
 
 
 def main() -> None:
+    _show_input_warnings_plainly()
     try:
         app(prog_name="trackfleet")
     except (InputError, ClusterError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        tell(f"error: {error}")
         sys.exit(BAD_CALL)
+
+
+def _show_input_warnings_plainly() -> None:
+    """They are about the user's files, so the line of our source that raised them is noise."""
+    standard_format = warnings.formatwarning
+
+    def format_warning(
+        message: Warning | str, category: type[Warning], filename: str, lineno: int, line: str | None = None
+    ) -> str:
+        if issubclass(category, InputWarning):
+            return f"warning: {message}\n"
+        return standard_format(message, category, filename, lineno, line)
+
+    warnings.formatwarning = format_warning

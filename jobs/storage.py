@@ -1,7 +1,9 @@
 """Paths that may be fsspec URLs, and files that are whole or absent."""
 
 import os
+import re
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 from fsspec import AbstractFileSystem
@@ -38,6 +40,29 @@ def absolute(url: str) -> str:
     """The same place, named so that a process in another folder finds it."""
     path = url.removeprefix("file://")
     return os.path.abspath(os.path.expanduser(path)) if is_plain_path(path) else url.rstrip("/")
+
+
+def without_credentials(url: str) -> str:
+    """A URL as it may be saved or shown: with no user, password or signed query."""
+    bare = re.sub(r"(?<=://)[^/]*@", "", url)
+    return bare.partition("?")[0] if bare.startswith(("http://", "https://")) else bare
+
+
+def file_names(folder: str) -> list[str]:
+    """What a folder holds now, whoever wrote it; nothing if it does not exist."""
+    fs, path = locate(folder)
+    fs.invalidate_cache(path)
+    try:
+        return [entry.rpartition("/")[2] for entry in fs.ls(path, detail=False)]
+    except FileNotFoundError:
+        return []
+
+
+def remove(url: str) -> None:
+    """Remove a file if it is there."""
+    fs, path = locate(url)
+    with suppress(FileNotFoundError):
+        fs.rm_file(path)
 
 
 def write_whole(url: str, data: bytes) -> None:

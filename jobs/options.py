@@ -1,0 +1,57 @@
+"""Command-line options that several commands share, and the parsing of their values."""
+
+import re
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from tracking.errors import InputError
+
+
+class Device(StrEnum):
+    AUTO = "auto"
+    CPU = "cpu"
+    CUDA = "cuda"
+
+
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        min=0, metavar="N", help="Tasks at once. Default: one for each core. 0 runs in this process, without Ray."
+    ),
+]
+Address = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="A Ray cluster to join. Default: RAY_ADDRESS, or else an embedded Ray."),
+]
+
+
+def parse_frame_size(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"([1-9][0-9]*)[x×]([1-9][0-9]*)", text.strip().lower())
+    if match is None:
+        raise InputError(f"--frame-size is width x height in pixels, such as 1920x1080, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def parse_classes(text: str | None) -> tuple[str, ...] | None:
+    """Sorted, since their order is no setting."""
+    if text is None:
+        return None
+    names = {name.strip() for name in text.split(",")} - {""}
+    if not names:
+        raise InputError(f"--classes is a list of names, such as car,person, not {text!r}")
+    return tuple(sorted(names))
+
+
+def parse_overrides(pairs: Iterable[str]) -> dict[str, str]:
+    overrides = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not (key.strip() and equals):
+            raise InputError(f"--set takes KEY=VALUE, such as smooth=false, not {pair!r}")
+        overrides[key.strip()] = value.strip()
+    return overrides

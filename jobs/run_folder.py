@@ -1,0 +1,186 @@
+"""The folder that a run writes: what it holds, whether a job may add to it, and what is left to do."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from jobs import __version__, storage
+from tracking.errors import InputError
+from tracking.formats.names import file_stem
+
+FORMAT_VERSION = 1
+RECORDED_PACKAGES = ("numpy", "pyarrow", "ray", "scipy", "torch")
+
+
+@dataclass(frozen=True)
+class VideoRecord:
+    """What became of one video."""
+
+    video: str
+    key: str
+    """The `result_key` of the input and settings that it was tracked with."""
+    error: str | None = None
+    traceback: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    detections: int = 0
+    tracks: int = 0
+    rows: int = 0
+    seconds: dict[str, float] = field(default_factory=dict)
+    """For each stage."""
+
+
+def result_key(stamp: object, settings: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps([stamp, settings], sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    url: str
+
+    @property
+    def tracks(self) -> str:
+        return f"{self.url}/{storage.TABLE_FOLDER}"
+
+    @property
+    def videos(self) -> str:
+        return f"{self.url}/videos"
+
+    @property
+    def _manifest(self) -> str:
+        return f"{self.url}/run.json"
+
+    def claim(self, source: str, videos: Collection[str], settings: Mapping[str, Any]) -> dict[str, VideoRecord]:
+        """Start or resume a run of these videos and settings, or refuse to. Gives the results that are there."""
+        source = storage.without_credentials(source)
+        try:
+            manifest = self._read_manifest()
+            tables = self._stems(self.tracks, ".parquet")
+            # Settings that have produced nothing bind nobody: the cure for a failure is often another option.
+            if not tables:
+                self._write_manifest([source], settings)
+                return {}
+            if manifest is None:
+                raise InputError("holds tracks but no run.json, so it is not a run. Choose another --out.", self.url)
+            self._check_settings(manifest["settings"], settings)
+            done = {name: record for name, record in self.records().items() if record.error is None}
+            done = {name: record for name, record in done.items() if file_stem(name) in tables}
+            if source not in manifest["inputs"]:
+                self._check_same_videos(manifest["inputs"], done.keys() - set(videos))
+                self._write(self._manifest, {**manifest, "inputs": [*manifest["inputs"], source]})
+        except OSError as error:
+            raise InputError(f"cannot be used as a run folder: {error}", self.url) from error
+        return done
+
+    def records(self) -> dict[str, VideoRecord]:
+        """By video. A damaged record is left out, so that its video is tracked again."""
+        fs, folder = storage.locate(self.videos)
+        paths = [f"{folder}/{stem}.json" for stem in self._stems(self.videos, ".json")]
+        # Unlike cat, cat_ranges takes no `[` in a name for a pattern; it too asks an object store in parallel.
+        whole = [None] * len(paths)
+        records = {}
+        for content in fs.cat_ranges(paths, whole, whole, on_error="return") if paths else []:
+            with suppress(ValueError, TypeError):
+                record = VideoRecord(**json.loads(content))
+                records[record.video] = record
+        return records
+
+    def save_result(self, table: pa.Table, record: VideoRecord) -> None:
+        """The record comes last: it is the mark that the table is whole and current."""
+        sink = pa.BufferOutputStream()
+        pq.write_table(table, sink, compression="zstd")
+        storage.write_whole(self._table(record.video), sink.getvalue().to_pybytes())
+        self._write(self._record(record.video), asdict(record))
+
+    def save_failure(self, record: VideoRecord) -> None:
+        self.discard([record.video])
+        self._write(self._record(record.video), asdict(record))
+
+    def discard(self, videos: Iterable[str]) -> None:
+        for video in videos:
+            storage.remove(self._record(video))
+            storage.remove(self._table(video))
+
+    def discard_scores(self) -> None:
+        for name in ("scores.parquet", "events.parquet"):
+            storage.remove(f"{self.url}/{name}")
+
+    def _table(self, video: str) -> str:
+        return f"{self.tracks}/{file_stem(video)}.parquet"
+
+    def _record(self, video: str) -> str:
+        return f"{self.videos}/{file_stem(video)}.json"
+
+    def _read_manifest(self) -> dict[str, Any] | None:
+        fs, path = storage.locate(self._manifest)
+        try:
+            manifest = json.loads(fs.cat_file(path))
+        except FileNotFoundError:
+            return None
+        except ValueError:
+            manifest = None
+        if not isinstance(manifest, dict) or not {"format_version", "inputs", "settings"} <= manifest.keys():
+            raise InputError("is damaged, or another program's. Choose another --out.", self._manifest)
+        if manifest["format_version"] != FORMAT_VERSION:
+            cause = f"has format {manifest['format_version']}, and this trackfleet writes {FORMAT_VERSION}."
+            raise InputError(f"{cause} Choose another --out.", self._manifest)
+        return manifest
+
+    def _write_manifest(self, inputs: list[str], settings: Mapping[str, Any]) -> None:
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "inputs": inputs,
+            "settings": settings,
+            "versions": _versions(),
+        }
+        self._write(self._manifest, manifest)
+
+    def _check_settings(self, saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
+        there, here = _flattened(saved), _flattened(json.loads(json.dumps(wanted)))
+        differing = sorted(name for name in there.keys() | here.keys() if there.get(name) != here.get(name))
+        if "method" in differing:  # every setting of the method differs with it
+            differing = ["method"]
+        if differing:
+            changes = "; ".join(
+                f"{name} is {json.dumps(there.get(name))} there and {json.dumps(here.get(name))} here"
+                for name in differing
+            )
+            raise InputError(f"holds a run with other settings: {changes}. Choose another --out.", self.url)
+
+    def _check_same_videos(self, inputs: list[str], strangers: Collection[str]) -> None:
+        """Another input may continue a run if it has all of the run's videos: a moved dataset, or a wider glob."""
+        if strangers:
+            cause = f"holds a run of another input, {inputs[-1]}, with videos such as {min(strangers)!r}."
+            raise InputError(f"{cause} Choose another --out.", self.url)
+
+    @staticmethod
+    def _write(url: str, content: Mapping[str, Any]) -> None:
+        storage.write_whole(url, f"{json.dumps(content, indent=2)}\n".encode())
+
+    @staticmethod
+    def _stems(folder: str, suffix: str) -> set[str]:
+        return {name.removesuffix(suffix) for name in storage.file_names(folder) if name.endswith(suffix)}
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for name, value in settings.items():
+        flat.update(_flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value})
+    return flat
+
+
+def _versions() -> dict[str, str]:
+    versions = {"trackfleet": __version__, "python": platform.python_version()}
+    for package in RECORDED_PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

@@ -1,0 +1,43 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from jobs.storage import is_relative, without_credentials, write_whole
+
+
+def test_an_interrupted_write_shows_nothing_under_tracks(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    table = tmp_path / "tracks/a.parquet"
+    write_whole(str(table), b"old")
+    seen_meanwhile = []
+
+    def fail(_descriptor: int) -> None:
+        seen_meanwhile.extend(table.parent.iterdir())
+        raise OSError("disk full")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(OSError, match="disk full"):
+        write_whole(str(table), b"new")
+    assert seen_meanwhile == [table]
+    assert table.read_bytes() == b"old"
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == [table]
+
+
+@pytest.mark.parametrize(
+    ("url", "relative"),
+    [("run", True), ("file://run", True), ("/run", False), ("~/run", False), ("file:///a", False), ("s3://b/a", False)],
+)
+def test_what_depends_on_the_current_folder(url: str, relative: bool) -> None:
+    assert is_relative(url) is relative
+
+
+@pytest.mark.parametrize(
+    ("url", "shown"),
+    [
+        ("sftp://me:p@ss@example.com/a@b", "sftp://example.com/a@b"),
+        ("https://example.com/a.txt?signature=secret", "https://example.com/a.txt"),
+        ("s3://bucket/cam?/det.txt", "s3://bucket/cam?/det.txt"),
+    ],
+)
+def test_credentials_are_left_out(url: str, shown: str) -> None:
+    assert without_credentials(url) == shown
