@@ -53,10 +53,8 @@ def read_boxes(sheet: Sheet, box_format: str | None = None, frame_size: tuple[in
     roles, named = next((notation for notation in _NOTATIONS if sheet.has(*notation[0])), ((), None))
     if not roles:
         return _read_points(sheet)
-    values = np.array([sheet.numbers(role) for role in roles]).T
-    if sheet.header is None:
-        _refuse_short_rows(sheet, roles[-1], values[:, -1])
-    elif len(sheet) and np.isnan(values[:, 2:]).all():
+    values = _read_columns(sheet, roles)
+    if sheet.header is not None and len(sheet) and np.isnan(values[:, 2:]).all():
         return Boxes(values[:, :2])
 
     notation = named or (box_format or "xywh").removesuffix("n")
@@ -79,9 +77,9 @@ def read_boxes(sheet: Sheet, box_format: str | None = None, frame_size: tuple[in
     return Boxes(values)
 
 
-def _refuse_short_rows(sheet: Sheet, role: str, values: Floats) -> None:
-    if np.isnan(values).any():
-        sheet.refuse(sheet.texts(role).to_numpy(zero_copy_only=False) == "", role, "")
+def _read_columns(sheet: Sheet, roles: tuple[str, ...]) -> Floats:
+    sheet.refuse_short_rows(max(roles, key=sheet.roles.__getitem__))
+    return np.array([sheet.numbers(role) for role in roles]).T
 
 
 def _read_points(sheet: Sheet) -> Boxes:
@@ -96,7 +94,7 @@ def _read_points(sheet: Sheet) -> Boxes:
     unknown = [name for name in header if name and not is_known(name)]
     if len(unknown) >= 2:
         warn(f"read as points; if {', '.join(unknown[:6])} hold a size, call those columns w and h", sheet.path)
-    return Boxes(np.array([sheet.numbers(role) for role in roles]).T)
+    return Boxes(_read_columns(sheet, roles))
 
 
 def _doubt(values: Floats, notation: str, are_fractions: bool, is_stated: bool) -> str | None:
@@ -112,7 +110,7 @@ def _doubt(values: Floats, notation: str, are_fractions: bool, is_stated: bool) 
     if notation == "xyxy":
         return None if like_corners.mean() > 0.5 else "the boxes are read as corners, but look like x,y,w,h"
     # A near edge and a far edge move together; a position and a size do not.
-    sizes_follow = (values[:, 2:] - values[:, :2]).std(axis=0).sum() <= values[:, 2:].std(axis=0).sum()
+    sizes_follow = (values[:, 2:] - values[:, :2]).std(axis=0).sum() < values[:, 2:].std(axis=0).sum()
     if len(values) >= _ENOUGH_TO_JUDGE and like_corners.all() and sizes_follow:
         advice = "check the header and --box-format" if is_stated else "if so, give --box-format xyxy"
         return f"the boxes are read as {notation}, but look like two corners; {advice}"

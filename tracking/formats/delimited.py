@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -159,7 +160,7 @@ def _read_untidy(body: bytes, shape: _Shape, path: str) -> tuple[list[pa.Array],
     line, widest = max(rows, key=lambda row: len(row[1]), default=(0, []))
     if len(widest) > _MOST_COLUMNS:
         raise InputError(f"{len(widest)} cells in one row; at most {_MOST_COLUMNS} are read", path, line)
-    columns = [pa.array([cells[i] if i < len(cells) else "" for _, cells in rows]) for i in range(len(widest))]
+    columns = [pa.array(column, pa.string()) for column in zip_longest(*(cells for _, cells in rows))]
     return columns, np.array([line for line, _ in rows], dtype=np.int64)
 
 
@@ -190,11 +191,9 @@ def _fit_to_header(columns: list[pa.Array], lines: Ints, header: list[str] | Non
     """Drop the empty columns that spreadsheets add, and refuse cells that the header has no name for."""
 
     def first_filled(column: pa.Array) -> int:
-        return (
-            0
-            if column[0].as_py().strip()
-            else pc.index(pc.not_equal(pc.utf8_trim_whitespace(column), ""), True).as_py()
-        )
+        if (column[0].as_py() or "").strip():
+            return 0
+        return pc.index(pc.not_equal(pc.utf8_trim_whitespace(column), ""), True).as_py()
 
     if header is None:
         filled = [i for i, column in enumerate(columns) if first_filled(column) >= 0]
@@ -203,4 +202,4 @@ def _fit_to_header(columns: list[pa.Array], lines: Ints, header: list[str] | Non
     for column in columns[named:]:
         if (row := first_filled(column)) >= 0:
             raise InputError(f"more cells than the header's {named} names", path, int(lines[row]))
-    return (columns + [pa.repeat("", len(lines))] * len(header))[: len(header)]
+    return (columns + [pa.nulls(len(lines), pa.string())] * len(header))[: len(header)]

@@ -59,11 +59,15 @@ def survey(input: str) -> dict[str, Video]:
 def _videos_at(entry: Entry) -> list[Video]:
     if not entry.is_folder:
         return [single_file(entry, look_up)]
-    videos = Tree(entry.path).videos(entry.path)
+    tree = Tree(entry.path)
+    if entry.name == "det_02":
+        return [single_file(file, look_up) for file in tree.files[entry.path] if is_table(file)]
+    videos = tree.videos(entry.path)
     if entry.name in ("det", "gt", "img1") and [video.place for video in videos] == [entry.path]:
         videos[0].place = entry.folder
         videos[0].seqinfo = look_up(f"{entry.folder}/seqinfo.ini")
         videos[0].camera_motion = look_up(f"{entry.folder}/gmc.txt")
+        videos[0].truth = videos[0].truth or look_up(f"{entry.folder}/gt/gt.txt")
     return videos
 
 
@@ -83,7 +87,7 @@ def _videos_of_matches(matches: list[Entry]) -> list[Video]:
         if not (is_table(file) or file.suffix in VIDEOS):
             continue
         own = single_file(file, look_up_once)
-        if own.place == f"{file.folder}/{file.stem}" and not (own.fps and own.truth and not is_truth(file)):
+        if own.place == f"{file.folder}/{file.stem}":
             loose.append(file)
             continue
         video = of_folders.setdefault(own.place, replace(own, own_table=None))
@@ -101,8 +105,6 @@ def _videos_of_matches(matches: list[Entry]) -> list[Video]:
 
 def _videos_of_table(file: Entry) -> list[Video]:
     video = single_file(file, look_up)
-    if is_truth(file) and file.name == "gt.txt":
-        return [video]
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

@@ -16,6 +16,7 @@ DEFAULT_DETECTIONS = ("det", "det_02", "detections")
 
 _TRUTH = r"(gt|ground[-_ ]?truth|truth)"
 _KITTI_FOLDERS = ("label_02", "det_02", "image_02")
+_SIDE_FOLDERS = ("seqmaps", "calib", "oxts")
 _PAPERWORK = re.compile(r"readme.*|licen[cs]e.*|.*seqmap.*|labels|classes|manifest|requirements|notes|gmc", re.I)
 
 
@@ -49,7 +50,7 @@ class Video:
 
 
 def is_table(file: Entry) -> bool:
-    return file.suffix in TABLES and not _PAPERWORK.fullmatch(file.stem) and basename(file.folder) != "seqmaps"
+    return file.suffix in TABLES and not _PAPERWORK.fullmatch(file.stem) and basename(file.folder) not in _SIDE_FOLDERS
 
 
 def is_truth(file: Entry) -> bool:
@@ -102,10 +103,12 @@ class Tree:
             # det/a.txt beside gt/a.txt is a folder of videos, not a choice of detectors.
             return not {file.stem for file in detections} & {file.stem for file in self.files[f"{folder}/gt"]}
         tables = self._tables(folder)
-        is_marked = any(_is_folders_truth(file) or file.stem in (*DEFAULT_DETECTIONS, "gmc") for file in tables)
-        is_marked = is_marked or any(file.name == "gmc.txt" for file in files)
-        has_others = any(map(self._is_one_video, children.values())) or len(self._with_suffix(folder, VIDEOS)) > 1
-        return is_marked and not has_others
+        is_described = any(_is_folders_truth(file) or file.name == "gmc.txt" for file in files)
+        if not (is_described or (len(tables) == 1 and tables[0].stem in DEFAULT_DETECTIONS)):
+            return False
+        below = [video for child in children.values() for video in self.videos(child)]
+        # A folder of images below is this video's frames; anything else is another video.
+        return len(self._with_suffix(folder, VIDEOS)) <= 1 and all(video.place == video.pixels for video in below)
 
     def _one_video(self, folder: str) -> Video:
         named = {file.name.lower(): file for file in self.files[folder]}
@@ -132,7 +135,7 @@ class Tree:
             videos[name].pixels, videos[name].pixel_files = place, self._with_suffix(place, IMAGES)
         for name, place in self.folders[folder].items():
             for file in self._tables(place):
-                if file.stem in videos and name not in ("calib", "oxts") and not is_truth(file):
+                if file.stem in videos and not is_truth(file):
                     videos[file.stem].detections[name] = file
         return list(videos.values())
 
@@ -141,9 +144,9 @@ class Tree:
         tables = self._tables(folder)
         image_stems = {image.stem for image in images}
         # A few pictures among videos or tables are thumbnails and plots.
-        if not clips and len(images) > sum(table.stem not in image_stems for table in tables):
-            if len(images) > 1 or not self.folders[folder]:
-                return [Video(folder, pixels=folder, pixel_files=images)]
+        are_frames = not clips and len(images) > sum(table.stem not in image_stems for table in tables)
+        if are_frames and (len(images) > 1 or not self.folders[folder]):
+            return [Video(folder, pixels=folder, pixel_files=images)]
         return loose_videos(clips + tables)
 
 
@@ -195,6 +198,7 @@ def single_file(file: Entry, look_up: Callable[[str], Entry | None]) -> Video:
     else:
         video.own_table = file
     if parent in _KITTI_FOLDERS:
+        video.place = f"{dirname(folder)}/{file.stem}"
         video.fps, video.truth = KITTI_FPS, look_up(f"{dirname(folder)}/label_02/{file.name}")
         return video
     video.seqinfo, video.camera_motion = look_up(f"{folder}/seqinfo.ini"), look_up(f"{folder}/gmc.txt")

@@ -88,7 +88,7 @@ def _with_layout(sheet: Sheet) -> Sheet:
         return sheet
     width = len(sheet.columns)
     if width in _KITTI_WIDTHS:
-        third_cells = [cell.strip() for cell in sheet.columns[2][:20].to_pylist()]
+        third_cells = [cell.strip() for cell in sheet.columns[2][:20].drop_null().to_pylist()]
         if not any(map(looks_numeric, third_cells)):
             return sheet.with_roles(_KITTI)
     if width in _MOT_WIDTHS:

@@ -21,6 +21,7 @@ class Sheet:
     """Columns are asked for by role, such as "frame" or "left"."""
 
     columns: Sequence[pa.Array]
+    """In text, a null is a cell past the end of a short row."""
     header: Sequence[str] | None
     lines: Ints
     """Each row's line in a text file, else its position, from 1."""
@@ -109,6 +110,11 @@ class Sheet:
         """Raise for the first bad cell of a column, if there is one."""
         if bad.any():
             raise self._cell_error(int(bad.argmax()), role, cause)
+
+    def refuse_short_rows(self, role: str) -> None:
+        column = self.columns[self.roles[role]]
+        if self.is_text and column.null_count:
+            raise self.error(pc.index(column.is_null(), True).as_py(), f"cut short: {self._called(role)} is missing")
 
     def error(self, row: int, cause: str) -> InputError:
         if self.is_text:

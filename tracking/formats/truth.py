@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracking.arrays import Bools, Ints
+from tracking.arrays import Bools, Floats, Ints
 from tracking.errors import InputError
 from tracking.formats.boxes import read_boxes
 from tracking.formats.discovery import path_of, survey
@@ -23,7 +23,7 @@ from tracking.formats.rows import (
 )
 from tracking.formats.seqinfo import SequenceInfo, read_seqinfo
 from tracking.formats.sheet import Sheet
-from tracking.formats.storage import read_bytes
+from tracking.formats.storage import look_up, read_bytes
 from tracking.formats.text import looks_numeric, to_utf8, warn
 from tracking.schema import CLASSLESS, TRUTH
 
@@ -70,17 +70,14 @@ class Truth:
     frame_size: tuple[int, int] | None = None
 
 
-def find_truth(input: str, any_table: bool = True) -> list[TruthSource]:
-    """With `any_table`, tables that are not named as truth count too, if nothing else is there."""
+def find_truth(input: str) -> list[TruthSource]:
+    """A table that is the input itself is truth whatever its name; so are loose tables, if none is named as truth."""
     videos = survey(input)
-    files = {name: video.truth for name, video in videos.items() if video.truth}
-    if any_table:
-        tables = {name: video.own_table for name, video in videos.items() if video.own_table}
-        loose = {name: file for name, file in tables.items() if not file.folder.endswith(("/det", "/det_02"))}
-        is_one_file = len({file.path for file in loose.values()}) == 1 and str(input).endswith(
-            next(iter(loose.values())).name
-        )
-        files = loose if is_one_file or not files else files
+    named = {name: video.truth for name, video in videos.items() if video.truth}
+    tables = {name: video.own_table for name, video in videos.items() if video.own_table}
+    loose = {name: file for name, file in tables.items() if not file.folder.endswith(("/det", "/det_02"))}
+    itself = look_up(str(input))
+    files = {name: file for name, file in loose.items() if file == itself} or named or loose
     if not files:
         raise InputError(
             "found no ground truth; looked here and below for gt/gt.txt, gt.txt, gt.csv and label_02/*.txt", str(input)
@@ -140,7 +137,7 @@ def _read_measure(sheet: Sheet, role: str) -> pa.Array:
     return pa.array(values, mask=np.isnan(values) | ((values == -1) & (role == "visibility")))
 
 
-def _read_flags(sheet: Sheet, role: str) -> np.ndarray:
+def _read_flags(sheet: Sheet, role: str) -> Floats:
     """Numbers, or the words true and false."""
     if sheet.header is not None:
         words = pc.index_in(pc.utf8_lower(sheet.texts(role)), pa.array(["false", "true"]))
