@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.metrics import official
-from tests.metrics.scenes import FRAMES, Row, random_video, results_table, truth_table, write_kitti, write_mot
+from tests.metrics.scenes import FRAMES, Row, box, random_video, results_table, truth_table, write_kitti, write_mot
 from tracking.metrics import RULES, Counts, count_video, summarise
 from tracking.metrics.events import list_events
 from tracking.metrics.rules import prepare
@@ -65,6 +65,20 @@ def test_scores_equal_trackevals(rules: str, tmp_path: Path) -> None:
     total = summarise(sum((counts for by_class in ours.values() for counts in by_class.values()), Counts()))
     official.assert_equal(total, official.combined([raw for by_video in theirs.values() for raw in by_video.values()]))
     assert min(total["IDSW"], total["Frag"], total["MT"], total["ML"]) > 0
+
+
+def test_ties_that_hang_on_the_last_bit_fall_as_in_trackeval(tmp_path: Path) -> None:
+    rng = np.random.default_rng(0)
+
+    def still_crowd_in_changing_order() -> list[Row]:
+        places = 5 * rng.integers(0, 7, rng.integers(2, 13))
+        return [box(frame, int(n), int(places[n])) for frame in range(1, 5) for n in rng.permutation(len(places))]
+
+    videos = {str(n): (still_crowd_in_changing_order(), still_crowd_in_changing_order()) for n in range(VIDEOS)}
+    for name, expected in official_mot(tmp_path, videos, "mot15").items():
+        tracks, truth = videos[name]
+        ours = count_video(results_table(tracks), truth_table(truth), "mot15")["object"]
+        official.assert_equal(summarise(ours), expected, name)
 
 
 @pytest.mark.parametrize("rules", ["mot17", "kitti"])
