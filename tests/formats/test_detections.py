@@ -33,9 +33,10 @@ SPELLINGS = {
     "backwards": "".join(reversed(DETECTIONS.splitlines(keepends=True))),
     "header": HEADER.upper() + DETECTIONS,
     "joined files": "".join(HEADER + line for line in DETECTIONS.splitlines(keepends=True)),
+    "fenced": f"```csv\n{DETECTIONS}```\n",
     "comments": "# by a detector\n" + DETECTIONS + "# end\n",
     "header as comment": "# frame x1 y1 x2 y2 conf\n1 10.5 20 40.5 60 0.9\n2 1200.25 21 1230.25 61 0.8\n",
-    "corners": "Score,Y Max,X Max,Y Min,X Min,Frame,width,height\n.9,60,40.5,20,10.5,1,9,9\n.8,61,1230.25,21,1200.25,2,9,9",
+    "corners": "Conf,Y Max,X Max,Y Min,X Min,Frame,w,h\n.9,60,40.5,20,10.5,1,9,9\n.8,61,1230.25,21,1200.25,2,9,9",
     "corners from 0": "frame,x0,y0,x1,y1,conf\n1,10.5,20,40.5,60,0.9\n2,1200.25,21,1230.25,61,0.8\n",
     "centres": "frame,cx,cy,w,h,conf\n1,25.5,40,30,40,0.9\n2,1215.25,41,30,40,0.8\n",
 }
@@ -70,6 +71,7 @@ def test_a_title_is_skipped_and_reported(tmp_path, header):
         ("when,x,y,w,h\n1,2,3,4,5\n", "no column for 'frame'"),
         ("frame,x,y,x\n1,2,3,4\n", "two columns"),
         ("not a table\n", "line 1"),
+        ("frame,x,y,class\n1,2,3,корова\n".encode("cp1251"), "line 2: not UTF-8"),
         (bytes(range(256)), "not text"),
         (b"PAR1 cut off", "Parquet"),
     ],
@@ -126,6 +128,13 @@ def test_kitti_counts_from_0_at_10_frames_a_second_and_classes_filter(tmp_path):
     assert video.detections.label_names == ("Pedestrian",)
     with pytest.warns(InputWarning, match="Did you mean 'Car'"):
         load(tmp_path, content, classes=("cars",))
+
+
+def test_a_label_is_the_same_however_its_accent_is_stored(tmp_path):
+    composed = "frame,x,y,class\n1,2,3,caf\u00e9\n"
+    assert load(tmp_path, composed + "2,2,3,cafe\u0301\n").detections.label_names == ("café",)
+    with pytest.warns(InputWarning, match="Windows-1252"):
+        assert load(tmp_path, composed.encode("cp1252")).detections.label_names == ("café",)
 
 
 def test_an_assumed_rate_is_said(tmp_path):

@@ -23,7 +23,7 @@ from tracking.formats.text import DecimalMarks, looks_numeric, to_utf8, warn
 _DELIMITERS = ",;\t| "
 _SAMPLE_ROWS = 20
 _MOST_COLUMNS = 10_000
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//\s|sep=.\s*$)")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//\s|```|sep=.\s*$)")
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t\n]+)')
 
 Row = tuple[int, list[str]]
@@ -134,7 +134,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _read_clean(body: bytes, shape: _Shape) -> tuple[list[pa.Array], Ints] | None:
     """The fast way, for a file with one whole row on each line."""
-    untidy = (b"#", b'"', b"// ", *((b"  ", b"\t", b" \n", b"\n ") if shape.delimiter == " " else ()))
+    untidy = (b"#", b'"', b"/", b"`", *((b"  ", b"\t", b" \n", b"\n ") if shape.delimiter == " " else ()))
     width = io.BytesIO(body).readline().count(shape.delimiter.encode()) + 1
     if width > _MOST_COLUMNS or any(sign in body for sign in untidy):
         return None

@@ -1,5 +1,6 @@
 """What detections, truth and results share: the layout of their columns, frames, ids and labels."""
 
+import unicodedata
 from collections import defaultdict
 from functools import lru_cache
 
@@ -138,8 +139,9 @@ def read_labels(sheet: Sheet) -> pa.Array:
     if not sheet.has("label"):
         return pa.repeat(CLASSLESS, len(sheet))
     encoded = sheet.texts("label").dictionary_encode()
+    spelled = [unicodedata.normalize("NFC", name).replace("\u00a0", " ") for name in encoded.dictionary.to_pylist()]
     # A class number becomes 2.0 in any table that also has an empty cell.
-    names = pc.replace_substring_regex(encoded.dictionary, r"^(-?\d+)[.,]0+$", r"\1")
+    names = pc.replace_substring_regex(pa.array(spelled, pa.string()), r"^(-?\d+)[.,]0+$", r"\1")
     return pc.if_else(pc.is_in(names, pa.array(["", "-1", "nan"])), CLASSLESS, names).take(encoded.indices)
 
 

@@ -17,6 +17,8 @@ _MARKED_ENCODINGS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+# Western text has its accents one or two at a time. Longer runs are another script, or UTF-8 with a fault.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*\d|\d\.?|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "<na>"})
 _GROUPED_BY_SPACES = re.compile(r"[-+]?\d{1,3}([ '\u00a0\u202f\u2019]\d{3})+([.,]\d+)?")
@@ -48,6 +50,8 @@ def _decode(data: bytes, path: str) -> str:
         line = data.count(b"\n", 0, error.start) + 1
     if encoding != "utf-8" or b"\0" in data:
         raise InputError("this is not text, or it is cut off; save it as UTF-8 text", path)
+    if _NOT_WESTERN.search(data):
+        raise InputError("not UTF-8, and its encoding cannot be told; save it as UTF-8", path, line)
     warn("not UTF-8, so read as Windows-1252; save it as UTF-8 if names come out wrong", path, line)
     return data.decode("cp1252", errors="replace")
 
