@@ -1,0 +1,37 @@
+"""The registry of methods.
+
+A method is a folder with `settings.Settings` and `inference.associate(video, model, settings)`. A learned one also has
+`networks.Model` and `training.train`. Only the settings are imported before work starts, so they stay free of torch.
+"""
+
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+
+from tracking.errors import unknown_name
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    has_weights: bool = True
+    takes_points: bool = False
+
+    def module(self, part: str) -> ModuleType:
+        return import_module(f"{__name__}.{self.name.replace('-', '_')}.{part}")
+
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("crf-rnn"),
+        Method("kalman", has_weights=False),
+    )
+}
+DEFAULT_METHOD = "crf-rnn"
+
+
+def find_method(name: str) -> Method:
+    if name not in METHODS:
+        raise unknown_name("method", name, METHODS)
+    return METHODS[name]

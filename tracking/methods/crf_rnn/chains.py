@@ -1,0 +1,71 @@
+"""Tracklets: detections chained through time."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from tracking.arrays import Bools, Floats, Ints, expand_ranges, run_bounds
+from tracking.identities import NO_TRACK, Identities
+
+
+def _components(count: int, before: Ints, after: Ints) -> Ints:
+    links = coo_array((np.ones(len(before), dtype=bool), (before, after)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Tracklets:
+    """Tracklet i is the detections rows[bounds[i]:bounds[i + 1]], in order of time."""
+
+    owner: Ints
+    """Each detection's tracklet, or NO_TRACK."""
+    link_confidence: Floats
+    rows: Ints
+    bounds: Ints
+
+    @classmethod
+    def of(cls, owner: Ints, link_confidence: Floats) -> Self:
+        members = np.flatnonzero(owner != NO_TRACK)
+        rows = members[np.argsort(owner[members], kind="stable")]
+        return cls(owner, link_confidence, rows, run_bounds(owner[rows]))
+
+    @classmethod
+    def chained(cls, count: int, before: Ints, after: Ints, confidence: Floats | float = np.nan) -> Self:
+        link_confidence = np.full(count, np.nan)
+        link_confidence[after] = confidence
+        return cls.of(_components(count, before, after), link_confidence)
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    @property
+    def first(self) -> Ints:
+        return self.rows[self.bounds[:-1]]
+
+    @property
+    def last(self) -> Ints:
+        return self.rows[self.bounds[1:] - 1]
+
+    @property
+    def length(self) -> Ints:
+        return np.diff(self.bounds)
+
+    def mean(self, values: Floats | Bools) -> Floats:
+        """Each tracklet's mean of a value, or of a row of values, for each detection."""
+        return (np.add.reduceat(values[self.rows], self.bounds[:-1], dtype=float).T / self.length).T
+
+    def joined(self, frame: Ints, earlier: Ints, later: Ints, confidence: Floats) -> Self:
+        """Join pairs of tracklets. Where a pair overlaps in time, the later one gives up those detections."""
+        pair, place = expand_ranges(self.bounds[later], self.bounds[later + 1])
+        repeated = frame[self.rows[place]] <= frame[self.last[earlier]][pair]
+        link_confidence = self.link_confidence.copy()
+        link_confidence[self.rows[self.bounds[later] + np.bincount(pair[repeated], minlength=len(later))]] = confidence
+        owner = np.append(_components(len(self), earlier, later), NO_TRACK)[self.owner]
+        owner[self.rows[place[repeated]]] = NO_TRACK
+        return self.of(owner, link_confidence)
+
+    def identities(self, kept: Ints) -> Identities:
+        return Identities(np.where(np.isin(self.owner, kept), self.owner, NO_TRACK), self.link_confidence)

@@ -1,0 +1,126 @@
+"""The tail or the head of every tracklet, seen from that end inwards, so that one encoder reads both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracking.arrays import Floats, Ints, expand_ranges
+from tracking.camera_path import Points
+from tracking.methods.crf_rnn.chains import Tracklets
+from tracking.methods.crf_rnn.features import log_of, squash, squash_xy, table
+from tracking.methods.crf_rnn.scene import Scene
+
+END_FEATURES = 84
+MEMORIES_SECONDS = np.array([0.08, 0.3, 1.2])
+MEMORIES_STEPS = np.array([0.7, 1.5, 4.0])
+"""Straight lines are fitted with a short, a middle and a long memory, none shorter than so many steps."""
+PATH_AGES_SECONDS = np.array([0.05, 0.12, 0.25, 0.45, 0.75, 1.2, 2.0])
+HORIZON_MEMORIES = 2.5
+
+
+@dataclass(frozen=True)
+class Recent:
+    """The detections near one end of each tracklet, grouped by tracklet, the end's own first."""
+
+    owner: Ints
+    row: Ints
+    age: Floats
+    starts: Ints
+
+    def mean(self, values: Floats, memory: float) -> Floats:
+        """Each tracklet's mean of the rows of values, older ones fading."""
+        weight = np.exp(-self.age / memory)[:, None]
+        return np.add.reduceat(values * weight, self.starts) / np.add.reduceat(weight, self.starts)
+
+
+@dataclass(frozen=True)
+class Ends:
+    """Fits have a column for each memory and are in steady coordinates. Velocity points outwards, into the gap."""
+
+    row: Ints
+    position: Points
+    velocity: Points
+    log_size: Floats
+    scale: Floats
+    """The side of a square with the box's area: the unit of length."""
+    label_shares: Floats
+    features: Floats
+
+
+def recent_detections(scene: Scene, tracklets: Tracklets, tail: bool, horizon: float) -> Recent:
+    most = np.minimum(tracklets.length, int(horizon / scene.step) + 1)
+    owner, depth = expand_ranges(np.zeros_like(most), most)
+    row = tracklets.rows[tracklets.bounds[1:][owner] - 1 - depth if tail else tracklets.bounds[owner] + depth]
+    starts = np.cumsum(most) - most
+    return Recent(owner, row, np.abs(scene.seconds[row] - scene.seconds[row[starts]][owner]), starts)
+
+
+def describe_ends(scene: Scene, tracklets: Tracklets, tail: bool) -> Ends:
+    memories = np.maximum(MEMORIES_SECONDS, MEMORIES_STEPS * scene.step)
+    recent = recent_detections(scene, tracklets, tail, HORIZON_MEMORIES * memories[-1])
+    row, age = recent.row[recent.starts], recent.age
+    offset = scene.centre[recent.row] - scene.centre[row][recent.owner]
+    growth = scene.log_size[recent.row] - scene.log_size[row][recent.owner]
+    state = [offset.real, offset.imag, growth, scene.confidence[recent.row], scene.occlusion[recent.row, :2]]
+    moments = [age, age**2, age * offset.real, age * offset.imag, np.abs(offset) ** 2, growth**2]
+    values = np.column_stack(state + moments)
+    means = np.stack([recent.mean(values, memory) for memory in memories], axis=1)
+    x, y, _, _, confidence, covered, from_front, mean_age, age_2, age_x, age_y, offset_2, _, _ = means.transpose(
+        2, 0, 1
+    )
+
+    middle, age_spread = x + 1j * y, age_2 - mean_age**2
+    velocity = -(age_x + 1j * age_y - mean_age * middle) / (age_spread + 1e-3 * scene.step**2)
+    position = middle + velocity * mean_age
+    misfit = np.sqrt(np.maximum(offset_2 - np.abs(middle) ** 2 - np.abs(velocity) ** 2 * age_spread, 0))
+    mean_growth = means[:, :, 2:4]
+    size_spread = np.sqrt(np.maximum(means[:, -1, -2:] - mean_growth[:, -1] ** 2, 0))
+    log_size = scene.log_size[row, None] + mean_growth
+    scale = np.exp(log_size[:, 1].mean(axis=1))
+    to_local = (scene.gain[row] / np.abs(scene.gain[row]) / scale)[:, None]
+
+    occluder = scene.occluder[row]
+    has_occluder = (occluder >= 0)[:, None]
+    time_left = scene.seconds[-1] - scene.seconds[row] if tail else scene.seconds[row] - scene.seconds[0]
+    duration = scene.seconds[tracklets.last] - scene.seconds[tracklets.first]
+    features = table(
+        len(row),
+        squash_xy(velocity * to_local, 0.4),
+        squash_xy(position[:, 1:] * to_local, 0.05),
+        squash(mean_growth.reshape(len(row), -1), 0.08),
+        squash(misfit / scale[:, None], 0.03),
+        squash(size_spread, 0.08),
+        confidence,
+        covered[:, 1:],
+        from_front[:, 1:],
+        _path(recent, offset * to_local[recent.owner, 0], growth),
+        scene.confidence[row],
+        scene.occlusion[row],
+        squash_xy((scene.centre[occluder] - scene.centre[row])[:, None] * to_local * has_occluder, 0.3),
+        squash((scene.log_size[occluder] - scene.log_size[row]) * has_occluder, 0.3),
+        squash(np.clip(scene.margins[row], -1, 4), 0.2),
+        scene.border_is_known,
+        np.clip(log_size[:, -1, 0] - log_size[:, -1, 1], -2, 2),
+        log_of(np.minimum(tracklets.length, 200), 0),
+        log_of(np.minimum(duration, 10), 0.05),
+        log_of(np.minimum(time_left, 3), 0.05),
+        log_of(mean_age[:, 1:], 0.02) + 1,
+        log_of(scene.step, 0) + 1,
+        log_of(scene.usual_distance, 0) + 1,
+    )
+    label_count = len(scene.found.label_names)
+    votes = np.bincount(recent.owner * label_count + scene.found.label[recent.row], minlength=len(row) * label_count)
+    votes = votes.reshape(len(row), label_count)
+    shares = votes / np.linalg.norm(votes, axis=1, keepdims=True)
+    return Ends(row, position + scene.centre[row, None], velocity, log_size, scale, shares, features)
+
+
+def _path(recent: Recent, offset: Points, growth: Floats) -> Floats:
+    """Where the box was, and how large, at fixed times before the end; and whether the tracklet reaches that far."""
+    oldest = np.maximum.reduceat(recent.age, recent.starts)[:, None]
+    spacing = recent.age.max() + 1
+    axis = recent.owner * spacing + recent.age
+    wanted = np.arange(len(oldest))[:, None] * spacing + np.minimum(PATH_AGES_SECONDS, oldest)
+    shift = np.interp(wanted, axis, offset) / (PATH_AGES_SECONDS + 0.2)
+    sizes = [squash(np.interp(wanted, axis, column), 0.15) for column in growth.T]
+    return np.hstack([squash_xy(shift, 0.3), *sizes, np.minimum(oldest / PATH_AGES_SECONDS, 1)])

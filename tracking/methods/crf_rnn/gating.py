@@ -1,0 +1,59 @@
+"""Which pairs of tracklets become the CRF's nodes."""
+
+import numpy as np
+
+from tracking.arrays import Floats, Ints, expand_ranges, run_bounds
+from tracking.methods.crf_rnn.chains import Tracklets
+from tracking.methods.crf_rnn.ends import Ends
+from tracking.methods.crf_rnn.scene import Scene
+
+CANDIDATES = 4
+"""Each tail and each head keeps this many of its most plausible partners."""
+MAX_OVERLAP_SECONDS = 0.25
+"""A detector may start a second box on an object just before it drops the first."""
+MAX_COST = 9.0
+PAIRS_AT_ONCE = 1_000_000
+
+
+def linkable_pairs(scene: Scene, tracklets: Tracklets, tails: Ends, heads: Ends, gap: float) -> tuple[Ints, Ints]:
+    """Earlier and later tracklets, ordered by the earlier."""
+    ended, begun = scene.seconds[tails.row], scene.seconds[heads.row]
+    by_start = np.argsort(begun, kind="stable")
+    first = np.searchsorted(begun[by_start], np.maximum(ended - min(gap, MAX_OVERLAP_SECONDS), begun) + 1e-6)
+    stop = np.searchsorted(begun[by_start], ended + gap + 1.5 * scene.step)
+    batch = np.cumsum(np.maximum(stop - first, 0)) // PAIRS_AT_ONCE
+    parts = []
+    for low, high in zip(run_bounds(batch)[:-1], run_bounds(batch)[1:], strict=True):
+        earlier, place = expand_ranges(first[low:high], stop[low:high])
+        earlier, later = earlier + low, by_start[place]
+        cost = _rough_cost(scene, tails, heads, earlier, later)
+        same_shot = scene.shot[tails.row[earlier]] == scene.shot[heads.row[later]]
+        plausible = (cost < MAX_COST) & same_shot & (ended[later] > ended[earlier])
+        parts.append(_cheapest(earlier[plausible], later[plausible], cost[plausible]))
+    earlier, later, _ = _cheapest(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return earlier, later
+
+
+def _rough_cost(scene: Scene, tails: Ends, heads: Ends, earlier: Ints, later: Ints) -> Floats:
+    apart = scene.seconds[heads.row][later] - scene.seconds[tails.row][earlier]
+    offset = heads.position[:, 0][later] - tails.position[:, 0][earlier]
+    forwards = np.abs(offset - tails.velocity[:, 1][earlier] * apart)
+    backwards = np.abs(offset + heads.velocity[:, 1][later] * apart)
+    miss = np.minimum(np.abs(offset), np.minimum(forwards, backwards)) / (tails.scale[earlier] + heads.scale[later]) * 2
+    reach = 0.3 + 0.5 * np.abs(apart)
+    resized = np.abs(heads.log_size[:, 2, 1][later] - tails.log_size[:, 2, 1][earlier])
+    return 2 * np.log1p(miss / reach) + 3 * resized + 0.7 * np.log1p(np.abs(apart) / 0.2)
+
+
+def _cheapest(earlier: Ints, later: Ints, cost: Floats) -> tuple[Ints, Ints, Floats]:
+    keep = (rank_within(earlier, cost) < CANDIDATES) | (rank_within(later, cost) < CANDIDATES)
+    return earlier[keep], later[keep], cost[keep]
+
+
+def rank_within(group: Ints, cost: Floats) -> Ints:
+    """0 for the cheapest of each group, 1 for the next."""
+    order = np.argsort(group * (np.ptp(cost) + 1 if len(cost) else 1) + cost, kind="stable")
+    bounds = run_bounds(group[order])
+    rank = np.empty(len(order), dtype=np.int64)
+    rank[order] = np.arange(len(order)) - np.repeat(bounds[:-1], np.diff(bounds))
+    return rank

@@ -1,0 +1,118 @@
+"""The CRF's nodes: linkable pairs of tracklets, and the evidence on each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracking.arrays import Floats, Ints
+from tracking.camera_path import Points, boxes_around
+from tracking.geometry import iou
+from tracking.methods.crf_rnn.chains import Tracklets
+from tracking.methods.crf_rnn.ends import Ends, describe_ends
+from tracking.methods.crf_rnn.features import log_of, squash, squash_xy, table
+from tracking.methods.crf_rnn.gating import linkable_pairs
+from tracking.methods.crf_rnn.scene import Scene
+from tracking.overlaps import area, best_of_each
+
+NODE_FEATURES = 60
+GAP_PROBES = np.array([0.25, 0.5, 0.75])
+
+
+@dataclass(frozen=True)
+class LinkGraph:
+    tails: Ends
+    heads: Ends
+    earlier: Ints
+    later: Ints
+    features: Floats
+
+    def __len__(self) -> int:
+        return len(self.earlier)
+
+
+def link_graph(scene: Scene, tracklets: Tracklets, gap: float) -> LinkGraph:
+    tails, heads = describe_ends(scene, tracklets, tail=True), describe_ends(scene, tracklets, tail=False)
+    earlier, later = linkable_pairs(scene, tracklets, tails, heads, gap)
+    tail_row, head_row = tails.row[earlier], heads.row[later]
+    apart = scene.seconds[head_row] - scene.seconds[tail_row]
+    scale = np.sqrt(tails.scale[earlier] * heads.scale[later])
+    to_local = scene.gain[tail_row] / np.abs(scene.gain[tail_row]) / scale
+    box = scene.found.box
+    in_picture = (box[head_row, :2] - box[tail_row, :2] + (box[head_row, 2:] - box[tail_row, 2:]) / 2) @ [1, 1j]
+    features = table(
+        len(earlier),
+        log_of(gap, 0.05),
+        log_of(np.abs(apart), 0.02),
+        squash(apart / scene.step - 1, 1),
+        apart <= 0,
+        (tails.label_shares[earlier] * heads.label_shares[later]).sum(axis=1),
+        squash_xy(in_picture / (scale * np.abs(scene.gain[tail_row])), 0.2),
+        squash_xy((scene.centre[head_row] - scene.centre[tail_row]) * to_local, 0.1),
+        squash(scene.log_size[head_row] - scene.log_size[tail_row], 0.1),
+        iou(box[tail_row], box[head_row]),
+        _motion(tails, heads, earlier, later, apart, to_local),
+        _occluders(scene, tracklets, tail_row, head_row, to_local),
+        _cover_in_gap(scene, tail_row, head_row),
+        *_liveliness(tails, tracklets),
+    )
+    return LinkGraph(tails, heads, earlier, later, features)
+
+
+def _motion(tails: Ends, heads: Ends, earlier: Ints, later: Ints, apart: Floats, to_local: Points) -> Floats:
+    """By how much each tracklet's straight line misses the other, under each memory."""
+    local, elapsed = to_local[:, None], apart[:, None]
+    offset = (heads.position[later] - tails.position[earlier]) * local
+    leaving, arriving = tails.velocity[earlier] * local, -heads.velocity[later] * local
+    forwards, backwards = offset - leaving * elapsed, offset - arriving * elapsed
+    reach = 0.08 + 0.25 * np.abs(elapsed)
+    resized = heads.log_size[later] - tails.log_size[earlier]
+    heights = [np.exp(ends.log_size[which, 1:, 1]) for ends, which in ((tails, earlier), (heads, later))]
+    taller = (heights[1] - heights[0]) * np.abs(local) / 2
+    return np.hstack(
+        [
+            squash_xy(forwards / reach, 1),
+            squash_xy(backwards / reach, 1),
+            log_of(np.abs(np.hstack([forwards, backwards, (forwards + backwards) / 2])) / reach, 0.2),
+            squash(np.abs(arriving - leaving), 0.3),
+            squash(resized.reshape(len(apart), 6), 0.08),
+            squash(np.hstack([offset.imag[:, 1:] + taller, offset.imag[:, 1:] - taller]), 0.08),
+            squash_xy(offset[:, 1] / (np.abs(apart) + 0.1), 0.4),
+        ]
+    )
+
+
+def _occluders(scene: Scene, tracklets: Tracklets, tail_row: Ints, head_row: Ints, to_local: Points) -> Floats:
+    """An object that goes behind another tends to come out from behind the same one."""
+    hider, revealer = scene.occluder[tail_row], scene.occluder[head_row]
+    owner = np.append(tracklets.owner, -1)
+    same = (owner[hider] == owner[revealer]) & (owner[hider] >= 0)
+    carried = (scene.centre[head_row] - scene.centre[revealer]) - (scene.centre[tail_row] - scene.centre[hider])
+    each_other = (owner[hider] == owner[head_row]) | (owner[revealer] == owner[tail_row])
+    return np.column_stack([same, each_other, squash_xy(carried * to_local * same, 0.2)])
+
+
+def _cover_in_gap(scene: Scene, tail_row: Ints, head_row: Ints) -> Floats:
+    """Whether other boxes stand on the straight way through the gap: that would explain why the object was missed."""
+    frame = scene.found.frame
+    probe_row = (tail_row[:, None] + GAP_PROBES * (head_row - tail_row)[:, None]).astype(np.int64)
+    span = frame[head_row] - frame[tail_row]
+    inside = (frame[probe_row] > frame[tail_row, None]) & (frame[probe_row] < frame[head_row, None])
+    node, probe = np.nonzero(inside)
+    when, tail, head = frame[probe_row[node, probe]], tail_row[node], head_row[node]
+    share = (when - frame[tail]) / span[node]
+    centre = scene.camera.to_pixels(scene.centre[tail] + share * (scene.centre[head] - scene.centre[tail]), when)
+    size = np.exp(scene.log_size[tail] + share[:, None] * (scene.log_size[head] - scene.log_size[tail]))
+    box = boxes_around(centre, size * np.abs(scene.camera.at(when)[0])[:, None])
+    query, row, shared = scene.index.touching(when, box)
+    own = area(box)[query]
+    cover = np.full((len(tail_row), 2, len(GAP_PROBES)), -0.5)
+    cover[node, 0, probe] = best_of_each(query, shared / own, len(box))[0]
+    cover[node, 1, probe] = best_of_each(query, shared / (own + area(scene.found.box[row]) - shared), len(box))[0]
+    return cover.reshape(len(tail_row), 2 * len(GAP_PROBES))
+
+
+def _liveliness(tails: Ends, tracklets: Tracklets) -> list[Floats]:
+    """How fast this video's objects move, and how much they change course: walkers are foreseeable, dancers not."""
+    weight = np.minimum(tracklets.length - 1, 30) ** 2 + 1e-6
+    speed, swerve = np.abs(tails.velocity[:, 1]), np.abs(tails.velocity[:, 1] - tails.velocity[:, 2])
+    return [np.average(squash(measure / tails.scale, 0.1), weights=weight) for measure in (speed, swerve)]

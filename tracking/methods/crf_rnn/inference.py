@@ -1,0 +1,82 @@
+"""From detections to identities."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from tracking.arrays import Floats, Ints
+from tracking.identities import Identities
+from tracking.layers import probabilities, tensor_for
+from tracking.matching import best_pairs
+from tracking.methods.crf_rnn.chains import Tracklets
+from tracking.methods.crf_rnn.difficult_pairs import difficult_pairs
+from tracking.methods.crf_rnn.graph import LinkGraph, link_graph
+from tracking.methods.crf_rnn.networks import Model, Nodes
+from tracking.methods.crf_rnn.scene import Scene
+from tracking.methods.crf_rnn.screening import screening_features
+from tracking.methods.crf_rnn.settings import Settings
+from tracking.methods.crf_rnn.steps import candidate_steps
+from tracking.methods.crf_rnn.verdict import track_features
+from tracking.observations import Observations
+from tracking.windows import associate_in_windows
+
+
+def associate(video: Observations, model: Model, settings: Settings) -> Identities:
+    overlap = 2 * max(settings.gaps_seconds) + 2
+    return associate_in_windows(video, lambda part: _associate(part, model, settings), settings.window_seconds, overlap)
+
+
+def _associate(video: Observations, model: Model, settings: Settings) -> Identities:
+    """Link short, safe tracklets over ever longer gaps (Xiang et al., section 3)."""
+    rows, scene = confident_scene(video, model, settings)
+    if scene is None:
+        return Identities.none(len(video.detections))
+    tracklets = reliable_tracklets(scene, model, settings)
+    for gap, threshold in settings.rounds():
+        graph = link_graph(scene, tracklets, gap)
+        tracklets = with_best_links(scene, tracklets, graph, marginals(scene, graph, model, settings), threshold)
+    real = model.track.probability(track_features(scene, tracklets)) >= settings.min_track_confidence
+    return tracklets.identities(np.flatnonzero(real)).spread(rows, len(video.detections))
+
+
+def confident_scene(video: Observations, model: Model, settings: Settings) -> tuple[Ints, Scene | None]:
+    confidence = model.detection.probability(screening_features(video))
+    rows = np.flatnonzero(confidence >= settings.min_confidence)
+    if len(rows) == 0:
+        return rows, None
+    return rows, Scene.of(replace(video, detections=video.detections[rows]), confidence[rows])
+
+
+def reliable_tracklets(scene: Scene, model: Model, settings: Settings) -> Tracklets:
+    """The two-threshold strategy: a link must be likely, and clearly better than its rivals."""
+    steps = candidate_steps(scene)
+    affinity = model.step.probability(steps.features)
+    safe = (affinity >= settings.step_affinity) & (steps.lead >= settings.step_margin)
+    return Tracklets.chained(len(scene.found), steps.before[safe], steps.after[safe], affinity[safe])
+
+
+@torch.no_grad()
+def marginals(scene: Scene, graph: LinkGraph, model: Model, settings: Settings) -> Floats:
+    logit, state = unary_of(graph, model)
+    if not settings.pairwise:
+        return probabilities(logit)
+    edges = difficult_pairs(scene, graph, probabilities(logit))
+    pairs = tensor_for(model, edges.nodes)
+    return probabilities(model.inference(logit, pairs, model.pairwise(state, pairs, tensor_for(model, edges.features))))
+
+
+def unary_of(graph: LinkGraph, model: Model) -> tuple[torch.Tensor, torch.Tensor]:
+    return model.unary(Nodes(*(tensor_for(model, part) for part in node_arrays(graph))))
+
+
+def node_arrays(graph: LinkGraph) -> tuple[Floats, Floats, Ints, Ints, Floats]:
+    """The fields of `Nodes`, without the ends that are in no node."""
+    (tails, earlier), (heads, later) = (np.unique(side, return_inverse=True) for side in (graph.earlier, graph.later))
+    return graph.tails.features[tails], graph.heads.features[heads], earlier, later, graph.features
+
+
+def with_best_links(scene: Scene, tracklets: Tracklets, graph: LinkGraph, marginal: Floats, least: float) -> Tracklets:
+    """Marginals alone could give a tracklet two successors, so a round ends with a one-to-one assignment."""
+    chosen = best_pairs(graph.earlier, graph.later, marginal - least)
+    return tracklets.joined(scene.found.frame, graph.earlier[chosen], graph.later[chosen], marginal[chosen])

@@ -1,0 +1,75 @@
+"""The confident detections of one window, with all that the rounds need to know about each."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tracking.arrays import Floats, Ints
+from tracking.calibration import usual_distance
+from tracking.camera_path import CameraPath, Points, centre_points
+from tracking.neighbours import Neighbours, adjacent_neighbours, camera_path_of, usual_step
+from tracking.observations import Detections, Observations
+from tracking.overlaps import BoxIndex, area, best_of_each, overlaps_within
+from tracking.picture import border_margins, picture_bounds
+
+
+@dataclass(frozen=True)
+class Scene:
+    found: Detections
+    confidence: Floats
+    seconds: Floats
+    shot: Ints
+    step: float
+    """Seconds between observed frames."""
+    camera: CameraPath
+    gain: Points
+    """Turns a steady offset into pixels of the detection's frame."""
+    centre: Points
+    log_size: Floats
+    """Centre and size are steady: the camera's motion is taken out."""
+    margins: Floats
+    border_is_known: bool
+    index: BoxIndex
+    occluder: Ints
+    """The detection that covers most of this one, or -1."""
+    occlusion: Floats
+    """Share covered by the occluder, share covered by a box whose foot is nearer, and the largest IoU."""
+    before: Neighbours
+    after: Neighbours
+    usual_distance: float
+
+    @classmethod
+    def of(cls, video: Observations, confidence: Floats) -> Self:
+        found, camera = video.detections, camera_path_of(video)
+        gain = camera.at(found.frame)[0]
+        before, after = adjacent_neighbours(video, 3)
+        occluder, occlusion = _occlusion(found)
+        return cls(
+            found=found,
+            confidence=confidence,
+            seconds=video.clock.seconds(found.frame),
+            shot=np.searchsorted(video.camera.cuts, found.frame, side="right"),
+            step=usual_step(found.frame) / video.clock.fps,
+            camera=camera,
+            gain=gain,
+            centre=camera.to_steady(centre_points(found.box), found.frame),
+            log_size=np.log(found.box[:, 2:] / np.abs(gain)[:, None]),
+            margins=border_margins(found.box, picture_bounds(video)),
+            border_is_known=video.frame_size is not None,
+            index=BoxIndex(found.frame, found.box),
+            occluder=occluder,
+            occlusion=occlusion,
+            before=before,
+            after=after,
+            usual_distance=usual_distance(confidence, after),
+        )
+
+
+def _occlusion(found: Detections) -> tuple[Ints, Floats]:
+    one, other, shared = overlaps_within(found.frame, found.box)
+    size, foot = area(found.box), found.box[:, 1] + found.box[:, 3]
+    covered, pair = best_of_each(one, shared / size[one], len(found))
+    from_front, _ = best_of_each(one, shared / size[one] * (foot[other] > foot[one]), len(found))
+    iou, _ = best_of_each(one, shared / (size[one] + size[other] - shared), len(found))
+    return np.append(other, -1)[pair], np.column_stack([covered, from_front, iou])

@@ -1,0 +1,80 @@
+"""What tells a real detection from a false alarm, whatever the detector's score scale."""
+
+import numpy as np
+
+from tracking.arrays import Floats
+from tracking.calibration import CLOSE_DISTANCE, confidence_curve, known_scores, persisting, usual_distance
+from tracking.methods.crf_rnn.chains import Tracklets
+from tracking.methods.crf_rnn.features import log_of, squash, table
+from tracking.neighbours import adjacent_neighbours, mutual_successors, usual_step
+from tracking.observations import Observations
+from tracking.overlaps import area, best_of_each, overlaps_within
+
+SCREENING_FEATURES = 33
+SPANS_SECONDS = (0.15, 0.8)
+
+
+def screening_features(video: Observations) -> Floats:
+    found, score = video.detections, known_scores(video.detections.score)
+    step = usual_step(found.frame) / video.clock.fps
+    before, after = adjacent_neighbours(video, 2)
+    usual = usual_distance(score, after)
+    levels, confidences = confidence_curve(score, persisting(before, after, usual))
+    confidence = np.interp(score, levels, confidences)
+    best = np.quantile(score, 0.95)
+    scaled = np.clip((score - score.min() + 1e-9) / (best - score.min() + 1e-9), 0, 1)
+
+    successor = mutual_successors(before, after)
+    linked = np.flatnonzero((successor >= 0) & (after.distance[:, 0] < max(1.5 * CLOSE_DISTANCE, 4 * usual)))
+    chains = Tracklets.chained(len(found), linked, successor[linked])
+    rivalry = _overlap_with_stronger(video, score, confidence)
+    jitter = np.minimum(before.distance[:, 0], after.distance[:, 0])
+    along_chain = np.column_stack([confidence, scaled, rivalry[:, 0], np.minimum(jitter / usual, 6) / 3])
+    shape = np.log(found.box[:, 2:]) @ [[0.5, 1], [0.5, -1]]
+    nearest = np.column_stack([before.distance[:, 0], after.distance[:, 0]])
+    return table(
+        len(found),
+        confidence,
+        scaled,
+        confidences[0],
+        confidence.mean(),
+        scaled.mean(),
+        log_of(step, 0) + 1,
+        log_of(usual, 0) + 1,
+        log_of(nearest / usual, 0.3),
+        np.append(confidence, 0)[np.column_stack([before.row[:, 0], after.row[:, 0]])],
+        successor >= 0,
+        mutual_successors(after, before) >= 0,
+        rivalry,
+        squash(shape - np.median(shape[confidence >= np.median(confidence)], axis=0), 0.5),
+        _chain_context(chains, along_chain, step),
+    )
+
+
+def _overlap_with_stronger(video: Observations, score: Floats, confidence: Floats) -> Floats:
+    """A duplicate overlaps a stronger box, a body part lies within one, and a box around a group holds one."""
+    box = video.detections.box
+    one, other, shared = overlaps_within(video.detections.frame, box)
+    size = area(box)
+    iou = shared / (size[one] + size[other] - shared)
+    weight = confidence[other] * np.where(score[other] == score[one], 0.5, score[other] > score[one])
+    measures = (iou * weight, shared / size[one] * weight, shared / size[other] * weight, iou * confidence[other])
+    crowding = np.bincount(one, iou * confidence[other], len(box))
+    strongest = [best_of_each(one, measure, len(box))[0] for measure in measures]
+    return np.column_stack([*strongest, np.minimum(crowding, 3)])
+
+
+def _chain_context(chains: Tracklets, values: Floats, step: float) -> Floats:
+    """How far each detection's chain reaches both ways, and the chain's means of the values nearby."""
+    place = np.arange(len(chains.rows))
+    start, stop = np.repeat(chains.bounds[:-1], chains.length), np.repeat(chains.bounds[1:], chains.length)
+    totals = np.vstack([np.zeros(values.shape[1]), np.cumsum(values[chains.rows], axis=0)])
+    reach = np.column_stack([place - start, stop - 1 - place, stop - start])
+    parts = [log_of(np.minimum(reach, 40), 1)]
+    for least, seconds in enumerate(SPANS_SECONDS, start=1):
+        span = max(least, round(seconds / step))
+        low, high = np.maximum(place - span, start), np.minimum(place + span + 1, stop)
+        parts += [(totals[high] - totals[low]) / (high - low)[:, None], ((high - low) / (2 * span + 1))[:, None]]
+    context = np.empty((len(place), sum(part.shape[1] for part in parts)), dtype=np.float32)
+    context[chains.rows] = np.hstack(parts)
+    return context

@@ -1,0 +1,144 @@
+"""Training: the two classifiers that come before the CRF, its potentials apart, then all of it end to end."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from torch.nn import functional
+
+from tracking.arrays import Bools, Floats, Ints
+from tracking.calibration import known_scores
+from tracking.layers import probabilities, tensor_for
+from tracking.methods.crf_rnn.difficult_pairs import difficult_pairs
+from tracking.methods.crf_rnn.graph import link_graph
+from tracking.methods.crf_rnn.inference import confident_scene, reliable_tracklets, unary_of, with_best_links
+from tracking.methods.crf_rnn.lessons import Lesson, true_links
+from tracking.methods.crf_rnn.networks import Model, Nodes
+from tracking.methods.crf_rnn.scene import Scene
+from tracking.methods.crf_rnn.screening import screening_features
+from tracking.methods.crf_rnn.settings import Settings
+from tracking.methods.crf_rnn.steps import candidate_steps
+from tracking.methods.crf_rnn.verdict import track_features
+from tracking.settings import setting
+from tracking.training.clips import endless_clips
+from tracking.training.examples import Example, LabelledVideo
+from tracking.training.labelling import IGNORED, true_identities
+from tracking.training.loop import Optimiser, Schedule, fit_classifier
+
+CLIP_BOXES = 4000
+CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 500, 6000, 1500
+CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 12_000, 8, 100
+BATCH_NODES, KEPT_LESSONS = 1500, 8000
+TAUGHT_SHARE = 0.05
+"""For this share of the steps the truth, not the untrained network, joins the tracklets between rounds."""
+APART_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class Plan:
+    width: int = setting(64, "Width of the potentials' networks.", low=8)
+    end_to_end: bool = setting(True, "Train through the inference at the end; false keeps the potentials apart.")
+
+    def new_model(self) -> Model:
+        return Model(self.width)
+
+
+def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: Schedule) -> None:
+    clips = endless_clips(videos, schedule.random, CLIP_BOXES)
+    samples = [_detection_sample(next(clips), schedule.random) for _ in schedule.repeat(CLASSIFIER_CLIPS, "clips")]
+    fit_classifier(model.detection, samples, schedule, CLASSIFIER_STEPS, "detection classifier")
+    scenes = _labelled_scenes(clips, model)
+    samples = [_step_sample(*next(scenes), schedule.random) for _ in schedule.repeat(CLASSIFIER_CLIPS, "clips")]
+    fit_classifier(model.step, samples, schedule, CLASSIFIER_STEPS, "step classifier")
+    samples = _train_crf(model, scenes, plan, schedule)
+    fit_classifier(model.track, samples, schedule, CLASSIFIER_STEPS // 3, "track classifier")
+
+
+def _detection_sample(clip: Example, random: Generator) -> tuple[Floats, Bools]:
+    score = known_scores(clip.video.detections.score)
+    identity = true_identities(clip.video.detections, clip.truth, (score - score.min()) / (np.ptp(score) + 1e-9))
+    rows = random.permutation(np.flatnonzero(identity != IGNORED))[:ROWS_A_CLIP]
+    return screening_features(clip.video)[rows], identity[rows] >= 0
+
+
+def _labelled_scenes(clips: Iterator[Example], model: Model) -> Iterator[tuple[Scene, Ints]]:
+    for clip in clips:
+        # A classifier that rejects everything, as after a very short training, must not starve the later stages.
+        scene = confident_scene(clip.video, model, Settings())[1] or Scene.of(
+            clip.video, np.ones(len(clip.video.detections))
+        )
+        yield scene, true_identities(scene.found, clip.truth, scene.confidence)
+
+
+def _step_sample(scene: Scene, identity: Ints, random: Generator) -> tuple[Floats, Bools]:
+    """A step is wrong where it passes from one real object to another."""
+    steps = candidate_steps(scene)
+    before, after = identity[steps.before], identity[steps.after]
+    rows = random.permutation(np.flatnonzero((before >= 0) & (after >= 0)))[: 2 * ROWS_A_CLIP]
+    return steps.features[rows], before[rows] == after[rows]
+
+
+def _train_crf(
+    model: Model, scenes: Iterator[tuple[Scene, Ints]], plan: Plan, schedule: Schedule
+) -> list[tuple[Floats, Bools]]:
+    """Learn from the graphs that the network's own links lead to. Gives the late clips' tracks, labelled."""
+    lessons: deque[Lesson] = deque(maxlen=KEPT_LESSONS)
+    tracks: deque[tuple[Floats, Bools]] = deque(maxlen=CLASSIFIER_CLIPS)
+    random, steps = schedule.random, schedule.scaled(CRF_STEPS)
+
+    def add_clip(taught: bool) -> None:
+        new_lessons, labelled_tracks = _play_rounds(model, *next(scenes), taught, random)
+        lessons.extend(new_lessons)
+        tracks.append(labelled_tracks)
+
+    for _ in schedule.repeat(FIRST_CLIPS, "clips"):
+        add_clip(taught=True)
+    optimiser = Optimiser([model.unary, model.pairwise, model.inference], steps, 3e-3)
+    for step in schedule.repeat(CRF_STEPS, "CRF"):
+        if step % STEPS_A_CLIP == 0 or not lessons:
+            add_clip(taught=step < TAUGHT_SHARE * steps)
+        batch: list[Lesson] = []
+        while lessons and sum(map(len, batch)) < BATCH_NODES:
+            batch.append(lessons[random.integers(len(lessons))])
+        if batch:
+            optimiser.step(_loss(model, Lesson.merged(batch), plan.end_to_end and step >= APART_SHARE * steps))
+    return list(tracks)
+
+
+@torch.no_grad()
+def _play_rounds(
+    model: Model, scene: Scene, identity: Ints, taught: bool, random: Generator
+) -> tuple[list[Lesson], tuple[Floats, Bools]]:
+    settings, lessons = Settings(), []
+    tracklets = reliable_tracklets(scene, model, settings)
+    for gap, threshold in settings.rounds():
+        graph = link_graph(scene, tracklets, gap)
+        if len(graph) == 0:
+            continue
+        linked, weight = true_links(scene, tracklets, graph, identity)
+        belief = linked * random.uniform(0.6, 1, len(graph)) if taught else probabilities(unary_of(graph, model)[0])
+        # The first rounds have most of the nodes and the easiest; thinning them leaves time for the long links.
+        if random.random() < BATCH_NODES / 3 / len(graph):
+            lessons.append(Lesson.of(graph, difficult_pairs(scene, graph, belief), linked, weight))
+        tracklets = with_best_links(scene, tracklets, graph, belief, threshold)
+    real, judged = tracklets.mean(identity >= 0), tracklets.mean(identity != IGNORED)
+    return lessons, (track_features(scene, tracklets)[judged > 0.5], (real > judged / 2)[judged > 0.5])
+
+
+def _loss(model: Model, lesson: Lesson, end_to_end: bool) -> Tensor:
+    *nodes, edges, edge_features, linked, weight = (tensor_for(model, part) for part in vars(lesson).values())
+    logit, state = model.unary(Nodes(*nodes))
+    log_tables = model.pairwise(state, edges, edge_features)
+
+    def cross_entropy(logits: Tensor) -> Tensor:
+        return functional.binary_cross_entropy_with_logits(logits, linked.float(), weight, reduction="sum")
+
+    if end_to_end:
+        return (cross_entropy(model.inference(logit, edges, log_tables)) + cross_entropy(logit) / 2) / BATCH_NODES
+    joint_label = 2 * linked[edges[:, 0]].long() + linked[edges[:, 1]].long()
+    pair_losses = functional.nll_loss(log_tables.flatten(1), joint_label, reduction="none")
+    return (cross_entropy(logit) + 0.15 * (pair_losses * weight[edges].amin(dim=1)).sum()) / BATCH_NODES

@@ -1,0 +1,1 @@
+"""The baseline: a constant-velocity Kalman filter with Hungarian matching."""

@@ -1,0 +1,57 @@
+"""Constant-velocity Kalman filters for all targets at once."""
+
+import numpy as np
+
+from tracking.arrays import Bools, Floats, Ints
+from tracking.picture import zoom
+
+
+class Filters:
+    """Centre x, centre y, width and height are filtered apart, each with a value and a rate. Noise is in box sizes."""
+
+    def __init__(self) -> None:
+        self._state = np.zeros((5, 0, 4))
+
+    @property
+    def value(self) -> Floats:
+        return self._state[0]
+
+    @property
+    def variance(self) -> Floats:
+        return self._state[2]
+
+    def keep(self, alive: Bools) -> None:
+        self._state = self._state[:, alive]
+
+    def add(self, measured: Floats, noise: Floats, rate_noise: Floats) -> None:
+        zero = np.zeros_like(measured)
+        born = np.stack([measured, zero, zero + noise**2, zero, zero + rate_noise**2])
+        self._state = np.concatenate([self._state, born], axis=1)
+
+    def predict(self, elapsed: float, process_noise: Floats, affine: Floats | None) -> None:
+        value, rate, value_variance, covariance, rate_variance = self._state
+        power = process_noise**2
+        value += rate * elapsed
+        value_variance += elapsed * (2 * covariance + elapsed * rate_variance) + power * elapsed**3 / 3
+        covariance += elapsed * rate_variance + power * elapsed**2 / 2
+        rate_variance += power * elapsed
+        if affine is not None:
+            self._state[:2, :, :2] = self._state[:2, :, :2] @ affine[:, :2].T
+            value[:, :2] += affine[:, 2]
+            value[:, 2:] *= zoom(affine)
+
+    def freeze_size(self, targets: Bools) -> None:
+        """An object that slips behind another seems to shrink, which must not go on while it is unseen."""
+        self._state[1, targets, 2:] = 0
+
+    def update(self, targets: Ints, measured: Floats, noise: Floats) -> None:
+        value, rate, value_variance, covariance, rate_variance = self._state[:, targets]
+        total = value_variance + noise**2
+        value_gain, rate_gain, surprise = value_variance / total, covariance / total, measured - value
+        self._state[:, targets] = (
+            value + value_gain * surprise,
+            rate + rate_gain * surprise,
+            value_variance * (1 - value_gain),
+            covariance * (1 - value_gain),
+            rate_variance - rate_gain * covariance,
+        )

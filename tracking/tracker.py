@@ -1,0 +1,55 @@
+"""`tracking.track`: one video, in this process."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import pyarrow as pa
+
+from tracking.association import make_tracks
+from tracking.errors import InputError
+from tracking.formats.discovery import find_videos
+from tracking.loading import ReadOptions, load_observations, observations_from_table
+from tracking.methods import DEFAULT_METHOD
+from tracking.recipe import Recipe
+
+
+def track(
+    source: Any,
+    method: str = DEFAULT_METHOD,
+    *,
+    detections: str | os.PathLike[str] | None = None,
+    classes: str | Iterable[str] | None = None,
+    appearance: str = "none",
+    camera_motion: str = "auto",
+    fps: float | None = None,
+    frame_size: tuple[int, int] | None = None,
+    stride: int = 1,
+    first_frame: int | None = None,
+    box_format: str | None = None,
+    weights: str | os.PathLike[str] | None = None,
+    device: str = "auto",
+    **settings: object,
+) -> pa.Table:
+    """Track one video, given by its path or as a pyarrow or pandas table of detections.
+
+    The keywords are the command line's options; any other keyword is a setting, as with `--set`.
+    """
+    recipe = Recipe.build(method, settings, None if weights is None else os.fspath(weights))
+    wanted = classes.split(",") if isinstance(classes, str) else classes
+    options = ReadOptions(
+        fps=fps,
+        frame_size=frame_size,
+        stride=stride,
+        classes=None if wanted is None else tuple(wanted),
+        first_frame=first_frame,
+        box_format=box_format,
+        camera_motion=camera_motion,
+    )
+    if not isinstance(source, str | os.PathLike):
+        return make_tracks(observations_from_table(source, options), recipe, "video", device)
+    path = os.fspath(source)
+    videos = find_videos(path, None if detections is None else os.fspath(detections))
+    if len(videos) != 1:
+        raise InputError(f"holds {len(videos)} videos; give one of them, or use `trackfleet track`", path)
+    return make_tracks(load_observations(videos[0], options), recipe, videos[0].name, device)

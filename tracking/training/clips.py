@@ -1,0 +1,36 @@
+"""An endless supply of training clips."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from tracking.training.augment import random_clip, random_scores, random_view, reshuffled
+from tracking.training.detector import simulate_detector
+from tracking.training.examples import Example, LabelledVideo
+from tracking.training.scenes import random_scene
+
+MADE_UP_SHARE = 0.2
+REAL_DETECTOR_SHARE = 0.65
+"""Of the clips of a video that has detections."""
+MIN_DETECTIONS = 10
+
+
+def endless_clips(videos: Sequence[LabelledVideo], random: Generator, most_boxes: int) -> Iterator[Example]:
+    """Long videos are drawn more often, though not in proportion, and so are those with real detections."""
+    weight = np.array([np.sqrt((v.bare.truth.identity >= 0).sum()) * (1 if v.detected else 0.4) for v in videos])
+    while True:
+        if random.random() < MADE_UP_SHARE:
+            clip = simulate_detector(random_scene(random, most_boxes // 3), random, clean=random.random() < 0.65)
+        else:
+            clip = _clip_of(videos[random.choice(len(videos), p=weight / weight.sum())], random, most_boxes)
+        found = random_scores(clip.video.detections, random)
+        if len(found) >= MIN_DETECTIONS:
+            yield random_view(clip.seen_as(found), random)
+
+
+def _clip_of(video: LabelledVideo, random: Generator, most_boxes: int) -> Example:
+    if video.detected and random.random() < REAL_DETECTOR_SHARE:
+        return random_clip(video.detected[random.integers(len(video.detected))], random, most_boxes)
+    bare = reshuffled(video.bare, random) if random.random() < 0.3 else video.bare
+    return simulate_detector(random_clip(bare, random, most_boxes), random, clean=random.random() < 0.08)

@@ -1,0 +1,49 @@
+"""Which true object each detection shows."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tracking.arrays import Bools, Floats, Ints
+from tracking.matching import best_matching
+from tracking.observations import Detections
+from tracking.overlaps import BoxIndex, area
+
+FALSE_ALARM = -1
+IGNORED = -2
+"""On something that the truth marks as neither an object nor background, such as a reflection."""
+MATCH_IOU = 0.45
+
+
+@dataclass(frozen=True)
+class TrueBoxes:
+    """Ordered by frame and then by left edge."""
+
+    frame: Ints
+    box: Floats
+    identity: Ints
+    """From 0, or IGNORED."""
+    label: Ints
+
+    @classmethod
+    def ordered(cls, frame: Ints, box: Floats, identity: Ints, label: Ints) -> Self:
+        return cls(frame, box, identity, label)[np.lexsort((box[:, 0], frame))]
+
+    def __getitem__(self, rows: Ints | Bools) -> Self:
+        return type(self)(self.frame[rows], self.box[rows], self.identity[rows], self.label[rows])
+
+
+def match_to_truth(found: Detections, truth: TrueBoxes, preference: Floats | None = None) -> Ints:
+    """Each detection's row in the truth, one to one, or -1. Of two that fit alike, the preferred one is matched."""
+    detection, row, shared = BoxIndex(truth.frame, truth.box).touching(found.frame, found.box)
+    iou = shared / (area(found.box)[detection] + area(truth.box)[row] - shared)
+    close = iou >= MATCH_IOU
+    detection, row, gain = detection[close], row[close], iou[close] ** 2
+    if preference is not None:
+        gain = gain * (0.3 + preference[detection])
+    return best_matching(detection, row, gain, len(found))
+
+
+def true_identities(found: Detections, truth: TrueBoxes, preference: Floats | None = None) -> Ints:
+    return np.append(truth.identity, FALSE_ALARM)[match_to_truth(found, truth, preference)]

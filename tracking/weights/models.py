@@ -1,0 +1,40 @@
+"""Networks to and from the bytes of a weights file."""
+
+import json
+from collections.abc import Mapping
+from functools import lru_cache
+
+import safetensors.torch
+import torch
+from torch import nn
+
+from tracking.devices import pick_device
+from tracking.errors import InputError
+from tracking.methods import Method
+from tracking.weights import FORMAT_VERSION, metadata
+
+
+def dump_model(method: Method, model: nn.Module, training: Mapping[str, object]) -> bytes:
+    """`model.shape` holds the arguments that build the same networks again."""
+    about = {
+        "format_version": str(FORMAT_VERSION),
+        "method": method.name,
+        "shape": json.dumps(model.shape),
+        "training": json.dumps(training),
+    }
+    return safetensors.torch.save({name: value.cpu().clone() for name, value in model.state_dict().items()}, about)
+
+
+def build_model(method: Method, content: bytes, device: torch.device) -> nn.Module:
+    try:
+        model: nn.Module = method.module("networks").Model(**json.loads(metadata(content)["shape"]))
+        model.load_state_dict(safetensors.torch.load(content))
+    except (RuntimeError, TypeError, KeyError) as error:
+        raise InputError(f"the weights do not fit the networks of {method.name}: {error}") from None
+    return model.to(device).eval()
+
+
+@lru_cache(maxsize=8)
+def warm_model(method: Method, content: bytes, device: str) -> nn.Module:
+    """The model, loaded once for each process."""
+    return build_model(method, content, pick_device(device))
