@@ -3,7 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint install
+TRACKFLEET_DATA ?= ../shared/data
+TRAINING_SETS := $(addprefix $(TRACKFLEET_DATA)/train/,mot17 mot15 dancetrack sportsmot kitti)
+LEARNED ?= crf-rnn
+
+.PHONY: demo test lint install weights
 
 demo: $(INSTALLED)
 	$(BIN)/trackfleet demo
@@ -18,6 +22,11 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 install: $(INSTALLED)
+
+weights: $(INSTALLED)
+	for method in $(LEARNED); do \
+		OMP_NUM_THREADS=1 $(BIN)/trackfleet train $(TRAINING_SETS) --method $$method --out tracking/weights || exit; \
+	done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: set PYTHON")'

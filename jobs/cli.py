@@ -10,6 +10,7 @@ from jobs.demo import demo
 from jobs.exit_codes import BAD_CALL
 from jobs.score import score
 from jobs.track import track
+from jobs.train import train
 from tracking.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -19,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, track, score):
+for command in (demo, track, score, train):
     app.command()(command)
 
 

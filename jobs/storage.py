@@ -65,6 +65,16 @@ def remove(url: str) -> None:
         fs.rm_file(path)
 
 
+def check_writable(folder: str) -> None:
+    """Find out now, not after the work."""
+    probe = f"{folder}/.{uuid.uuid4().hex}.probe"
+    try:
+        write_whole(probe, b"")
+        remove(probe)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error}", without_credentials(folder)) from error
+
+
 def write_whole(url: str, data: bytes) -> None:
     """Write a file, and the folders above it. A reader sees the old file, or none, until the new one is whole."""
     fs, path = locate(url)

@@ -55,4 +55,12 @@ def calibrated_confidence(video: Observations) -> Floats:
         return np.ones(len(score))
     before, after = adjacent_neighbours(sample, 2)
     sampled = score[:SAMPLE_DETECTIONS]
-    return np.interp(score, *confidence_curve(sampled, persisting(before, after, usual_distance(sampled, after))))
+    curve = confidence_curve(sampled, persisting(before, after, usual_distance(sampled, after)))
+    return confidence_on(score, *curve)
+
+
+def confidence_on(score: Floats, levels: Floats, confidences: Floats) -> Floats:
+    """A detector's near-zero scores persist fairly well and are still false, so a doubt counts more the lower it is."""
+    floor = min(levels[0], 0)
+    lowness = 1 - np.clip((score - floor) / max(levels[-1] - floor, 1e-9), 0, 1)
+    return np.interp(score, levels, confidences) ** (1 + 3 * lowness)

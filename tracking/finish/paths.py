@@ -55,4 +55,4 @@ def _left_the_picture(video: Observations, members: Ints, frames_apart: Ints) ->
 def _at_border(margins: Floats, next_margins: Floats, border_is_known: bool) -> Bools:
     near = np.minimum(margins, next_margins) < AT_BORDER
     # Without the frame's size, the edge is only where the detections end: an object may just be moving along it.
-    return (near if border_is_known else near & (next_margins < margins - 1e-3)).any(axis=1)
+    return np.sum(near if border_is_known else near & (next_margins < margins - 1e-3), axis=1) > 0

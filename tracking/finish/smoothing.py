@@ -9,8 +9,8 @@ from tracking.observations import Observations
 from tracking.picture import affines_into, centres, zoom
 
 STIFFNESS_CHOICES = 10.0 ** np.arange(-2, 5)
-STIFFNESS_FACTOR = 1.0
-"""A detector repeats its errors from frame to frame, so held-out detections favour less smoothing than the truth does."""
+STIFFNESS_FACTOR = 4.0
+"""A detector repeats its errors, so held-out detections favour less smoothing than the truth does."""
 TRIAL_ROWS = 20_000
 HELD_OUT_EVERY = 5
 

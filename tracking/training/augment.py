@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from tracking.arrays import Floats, Ints
+from tracking.arrays import Bools, Floats, Ints
 from tracking.observations import CameraMotion, Clock, Detections
 from tracking.training.examples import Example
 from tracking.training.labelling import TrueBoxes
@@ -24,7 +24,7 @@ def random_clip(example: Example, random: Generator, most_boxes: int) -> Example
     video, truth = example.video, example.truth
     stride = int(random.choice([s for s in STRIDES if s == 1 or video.clock.fps / s >= MIN_FPS]))
     frames = truth.frame[truth.identity >= 0]
-    start = random.integers(max(len(frames) - most_boxes * stride, 0) + 1)
+    start = int(random.integers(max(len(frames) - most_boxes * stride, 0) + 1))
     first, last = frames[start], frames[min(start + most_boxes * stride, len(frames) - 1)]
 
     def chosen(frame: Ints) -> Ints:
@@ -56,12 +56,14 @@ def random_scores(found: Detections, random: Generator) -> Detections:
         return replace(found, score=np.ones(len(found)))
     if kind < 0.1 and len(found):
         return replace(found, score=(~_weak(score)).astype(float))
+    if kind < 0.2 and len(found):
+        return replace(found, score=score - score.min() - 1)
     if kind < 0.4 and len(found):
-        return replace(found, score=(score - score.min()) ** np.exp(random.normal(0, 0.5)))
+        return replace(found, score=np.sign(score) * np.abs(score) ** np.exp(random.normal(0, 0.3)))
     return found
 
 
-def _weak(score: Floats) -> Floats:
+def _weak(score: Floats) -> Bools:
     return score < 0.6 * score.min() + 0.4 * np.quantile(score, 0.9)
 
 

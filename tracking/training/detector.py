@@ -53,16 +53,17 @@ def simulate_detector(example: Example, random: Generator, clean: bool = False) 
     else:
         mood = slow_noise(random, truth.identity, 1, log_uniform(random, 0.1, 1) / step)[:, 0]
         smallness = np.log(np.median(truth.box[:, 3]) / truth.box[:, 3]).clip(0)
-        evidence = random.uniform(2.5, 6) - random.uniform(3.5, 9) * hidden ** random.uniform(1.2, 3)
+        evidence: np.ndarray = random.uniform(2.5, 6) - random.uniform(3.5, 9) * hidden ** random.uniform(1.2, 3)
         evidence += random.uniform(0.4, 1.5) * mood + random.uniform(0.2, 0.9) * random.standard_normal(count)
         evidence -= random.uniform(0, 3) * smallness + 8 * _behind_pillars(truth, random, random.choice([0, 0, 1, 3]))
         box = _misplaced(truth, hidden, hider, expit(-evidence), step, random)
+        evidence[evidence < random.normal(-1.5, 1, count)] = -np.inf  # a hidden object gets no box at any threshold
         parts = (
             (truth.frame, box, evidence, truth.label),
             _false_alarms(truth, example.video.clock.stride, step, random),
         )
         frame, box, evidence, label = (np.concatenate(column) for column in zip(*parts, strict=True))
-        score = expit(evidence * random.uniform(0.5, 1.5))
+        score = expit(evidence * random.uniform(0.6, 1.5))
         seen = evidence > random.uniform(-3, 0.5)
         frame, box, score, label = frame[seen], box[seen], score[seen], label[seen]
     classes = int(truth.label.max(initial=0)) + 1
@@ -89,7 +90,7 @@ def _misplaced(truth: TrueBoxes, hidden: Floats, hider: Ints, doubt: Floats, ste
     box[:, 0] += lost * (front[:, 0] + front[:, 2] / 2 < box[:, 0] + box[:, 2] / 2)
     box[:, 2] -= lost
     noise = drift[:, :4] + log_uniform(random, 0.25, 1.3) * random.standard_normal((len(box), 4))
-    level = log_uniform(random, 0.01, 0.055) * (1 + hidden + 1.5 * doubt)
+    level = log_uniform(random, 0.01, 0.055) * (1 + hidden + 1.5 * doubt) + 0.2 * doubt**3
     return _jittered(box, noise * level[:, None] * [1, 0.45, 1, 0.55])
 
 
@@ -105,10 +106,10 @@ def _behind_pillars(truth: TrueBoxes, random: Generator, pillars: int) -> Bools:
 def _false_alarms(truth: TrueBoxes, stride: int, step: float, random: Generator) -> tuple[Ints, Floats, Floats, Ints]:
     """Short-lived boxes: half follow a real object, on a part of it or around it, and half sit on the background."""
     count = len(truth.frame)
-    life = log_uniform(random, 0.04, 0.3) / step
-    alarms = int(count * log_uniform(random, 0.01, 0.5) / max(life, 1)) + 1
+    life = log_uniform(random, 0.05, 0.8) / step
+    alarms = int(count * log_uniform(random, 0.08, 1.2) / max(life, 1)) + 1
     start = random.integers(count, size=alarms)
-    lives = np.minimum(1 + random.exponential(life, alarms).astype(int), count - start)
+    lives = np.minimum(1 + (life * random.lognormal(-0.7, 1.2, alarms)).astype(int), count - start)
     alarm, place = expand_ranges(start, start + lives)
     by_identity = np.argsort(truth.identity, kind="stable")
     row, origin, follows = by_identity[place], by_identity[start][alarm], (random.random(alarms) < 0.5)[alarm]
@@ -116,7 +117,7 @@ def _false_alarms(truth: TrueBoxes, stride: int, step: float, random: Generator)
     box[:, :2] += random.normal(0, 2, (alarms, 2))[alarm] * box[:, 2:] * [1.5, 0.3] * ~follows[:, None]
     box = _jittered(box, random.normal(0, 0.25, (alarms, 4))[alarm] + random.normal(0, 0.05, (len(row), 4)))
     frame = np.where(follows, truth.frame[row], truth.frame[origin] + (place - start[alarm]) * stride)
-    evidence = random.normal(-2, 1.1, alarms)[alarm] + random.normal(0, 0.6, len(row))
+    evidence = random.normal(-2, 1, alarms)[alarm] + random.normal(0, 0.6, len(row))
     within = frame <= truth.frame[-1]
     return frame[within], box[within], evidence[within], truth.label[origin][within]
 

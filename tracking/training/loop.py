@@ -1,5 +1,6 @@
 """The optimisation loop."""
 
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -30,10 +31,10 @@ class Schedule:
         return max(round(count * self.effort), 2)
 
     def repeat(self, count: int, description: str) -> Iterable[int]:
-        # Without a terminal every refresh is a line in a log.
-        bar = tqdm(range(self.scaled(count)), description, disable=not self.progress, mininterval=30)
-        bar.mininterval = 0.2 if self.progress and bar.fp.isatty() else 30
-        return bar
+        # Without a terminal every refresh stays in the log.
+        interval = 0.2 if sys.stderr.isatty() else 60
+        steps = range(self.scaled(count))
+        return tqdm(steps, description, disable=not self.progress, mininterval=interval, maxinterval=2 * interval)
 
 
 class Optimiser:

@@ -111,7 +111,7 @@ def _cover_in_gap(scene: Scene, tail_row: Ints, head_row: Ints) -> Floats:
     return cover.reshape(len(tail_row), 2 * len(GAP_PROBES))
 
 
-def _liveliness(tails: Ends, tracklets: Tracklets) -> list[Floats]:
+def _liveliness(tails: Ends, tracklets: Tracklets) -> list[np.floating]:
     """How fast this video's objects move, and how much they change course: walkers are foreseeable, dancers not."""
     weight = np.minimum(tracklets.length - 1, 30) ** 2 + 1e-6
     speed, swerve = np.abs(tails.velocity[:, 1]), np.abs(tails.velocity[:, 1] - tails.velocity[:, 2])

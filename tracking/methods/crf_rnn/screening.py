@@ -10,7 +10,7 @@ from tracking.neighbours import adjacent_neighbours, mutual_successors, usual_st
 from tracking.observations import Observations
 from tracking.overlaps import area, best_of_each, overlaps_within
 
-SCREENING_FEATURES = 33
+SCREENING_FEATURES = 36
 SPANS_SECONDS = (0.15, 0.8)
 
 
@@ -23,6 +23,8 @@ def screening_features(video: Observations) -> Floats:
     confidence = np.interp(score, levels, confidences)
     best = np.quantile(score, 0.95)
     scaled = np.clip((score - score.min() + 1e-9) / (best - score.min() + 1e-9), 0, 1)
+    # Where no score is negative, 0 probably means "surely false", and that is worth knowing.
+    of_best = np.clip(score / best, 0, 1) if score.min() >= 0 and best > 0 else None
 
     successor = mutual_successors(before, after)
     linked = np.flatnonzero((successor >= 0) & (after.distance[:, 0] < max(1.5 * CLOSE_DISTANCE, 4 * usual)))
@@ -36,6 +38,9 @@ def screening_features(video: Observations) -> Floats:
         len(found),
         confidence,
         scaled,
+        of_best is None,
+        0 if of_best is None else of_best - 1,
+        0 if of_best is None else log_of(of_best, 0.02),
         confidences[0],
         confidence.mean(),
         scaled.mean(),

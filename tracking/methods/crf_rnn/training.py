@@ -30,9 +30,9 @@ from tracking.training.labelling import IGNORED, true_identities
 from tracking.training.loop import Optimiser, Schedule, fit_classifier
 
 CLIP_BOXES = 4000
-CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 500, 6000, 1500
+CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 800, 8000, 1000
 CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 12_000, 8, 100
-BATCH_NODES, KEPT_LESSONS = 1500, 8000
+BATCH_NODES, KEPT_LESSONS = 1500, 4000
 TAUGHT_SHARE = 0.05
 """For this share of the steps the truth, not the untrained network, joins the tracklets between rounds."""
 APART_SHARE = 0.6
@@ -123,7 +123,9 @@ def _play_rounds(
         belief = linked * random.uniform(0.6, 1, len(graph)) if taught else probabilities(unary_of(graph, model)[0])
         # The first rounds have most of the nodes and the easiest; thinning them leaves time for the long links.
         if random.random() < BATCH_NODES / 3 / len(graph):
-            lessons.append(Lesson.of(graph, difficult_pairs(scene, graph, belief), linked, weight))
+            # Edges that were chosen by the truth would give the answer away.
+            edges = difficult_pairs(scene, graph, np.zeros(len(graph)) if taught else belief)
+            lessons.append(Lesson.of(graph, edges, linked, weight))
         tracklets = with_best_links(scene, tracklets, graph, belief, threshold)
     real, judged = tracklets.mean(identity >= 0), tracklets.mean(identity != IGNORED)
     return lessons, (track_features(scene, tracklets)[judged > 0.5], (real > judged / 2)[judged > 0.5])

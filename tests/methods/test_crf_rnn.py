@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+import torch
+
+import tracking
+from tests.scenes import assert_exact, crossing_walkers, detections, jittered, mover
+from tracking.loading import ReadOptions, observations_from_table
+from tracking.methods.crf_rnn.chains import Tracklets
+from tracking.methods.crf_rnn.difficult_pairs import difficult_pairs
+from tracking.methods.crf_rnn.graph import link_graph
+from tracking.methods.crf_rnn.inference import reliable_tracklets, unary_of, with_best_links
+from tracking.methods.crf_rnn.networks import Inference
+from tracking.methods.crf_rnn.scene import Scene
+from tracking.methods.crf_rnn.settings import Settings
+from tracking.recipe import Recipe
+from tracking.weights.models import warm_model
+
+
+@pytest.fixture(scope="module")
+def model():
+    recipe = Recipe.build("crf-rnn")
+    return warm_model(recipe.method, recipe.weights, "cpu")
+
+
+@pytest.fixture(scope="module")
+def side_by_side(model):
+    """Two neighbours who vanish together and come back: four nodes, of which every pair is difficult."""
+    frames = [*range(1, 31), *range(50, 80)]
+    rows = mover(1, frames, (100, 100), (1, 0)) + mover(2, frames, (130, 100), (1, 0))
+    video = observations_from_table(detections(rows), ReadOptions(fps=30))
+    scene = Scene.of(video, np.ones(len(rows)))
+    tracklets = reliable_tracklets(scene, model, Settings())
+    return scene, tracklets, link_graph(scene, tracklets, 1.0)
+
+
+def test_difficult_pairs_share_a_tracklet_or_end_close(side_by_side):
+    scene, tracklets, graph = side_by_side
+    assert (len(tracklets), len(graph)) == (4, 4)
+    edges = difficult_pairs(scene, graph, np.full(4, 0.5))
+    shares_tail, shares_head = edges.features[:, 0, :2].sum(axis=0)
+    assert (len(edges.nodes), shares_tail, shares_head) == (6, 2, 2)
+
+
+@torch.no_grad()
+def test_one_nodes_evidence_moves_its_neighbours_marginal(model, side_by_side):
+    scene, _, graph = side_by_side
+    edges = difficult_pairs(scene, graph, np.full(4, 0.5))
+    pairs = torch.as_tensor(edges.nodes)
+    tables = model.pairwise(unary_of(graph, model)[1], pairs, torch.as_tensor(edges.features))
+    against, for_it = (model.inference(torch.tensor([logit, 0, 0, 0]), pairs, tables) for logit in (-8.0, 8.0))
+    assert (against - for_it)[1:].abs().max() > 0.01
+
+
+def test_inference_lets_the_likelier_of_two_exclusive_nodes_suppress_the_other():
+    exclusive = torch.tensor([[[1 / 3, 1 / 3], [1 / 3, 1e-6]]]).log()
+    inference = Inference()
+    marginal = inference(torch.tensor([4.0, 1.0]), torch.tensor([[0, 1]]), exclusive).sigmoid()
+    assert marginal[0] > 0.9 and marginal[1] < 0.4
+    marginal.sum().backward()
+    assert all(weight.grad.abs() > 0 for weight in (inference.w_u, inference.w_d, inference.gamma))
+
+
+def test_a_round_gives_no_tracklet_two_successors(side_by_side):
+    scene, tracklets, graph = side_by_side
+    joined = with_best_links(scene, tracklets, graph, np.full(4, 0.9), 0.5)
+    assert joined.length.tolist() == [60, 60]
+
+
+def test_overlapping_tracklets_join_with_one_detection_in_each_frame():
+    frame = np.array([1, 2, 2, 3, 3, 4])
+    tracklets = Tracklets.of(np.array([0, 0, 1, 0, 1, 1]), np.full(6, np.nan))
+    joined = tracklets.joined(frame, np.array([0]), np.array([1]), np.array([0.7]))
+    assert joined.rows.tolist() == [0, 1, 3, 5]
+    assert joined.link_confidence[5] == 0.7
+
+
+def test_identities_are_carried_across_windows():
+    frames = [frame for frame in range(1, 900) if frame % 100 > 8]
+    rows = jittered([row for n in range(3) for row in mover(n, frames, (50, 200 * n), (1, 0))], 0.5)
+    assert_exact(rows, tracking.track(detections(rows), fps=30, window_seconds=3.2, gaps_seconds="0,0.5,1"))
+
+
+def test_every_link_but_a_tracks_first_has_a_probability():
+    tracks = tracking.track(detections(crossing_walkers()), fps=30).to_pandas()
+    confidence = tracks[~tracks.interpolated].link_confidence
+    assert confidence.isna().sum() == 3
+    assert confidence.dropna().between(0, 1).all()
