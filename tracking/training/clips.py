@@ -1,6 +1,7 @@
 """An endless supply of training clips."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -8,12 +9,15 @@ from numpy.random import Generator
 from tracking.training.augment import random_clip, random_scores, random_view, reshuffled
 from tracking.training.detector import simulate_detector
 from tracking.training.examples import Example, LabelledVideo
+from tracking.training.looks import simulate_appearance
 from tracking.training.scenes import random_scene
 
 MADE_UP_SHARE = 0.2
 REAL_DETECTOR_SHARE = 0.65
 """Of the clips of a video that has detections."""
 MIN_DETECTIONS = 10
+REAL_LOOKS_KEPT, LOOKS_SIMULATED = 0.7, 0.3
+"""Of the clips that have appearance vectors, and of those that have none."""
 
 
 def endless_clips(videos: Sequence[LabelledVideo], random: Generator, most_boxes: int) -> Iterator[Example]:
@@ -26,7 +30,14 @@ def endless_clips(videos: Sequence[LabelledVideo], random: Generator, most_boxes
             clip = _clip_of(videos[random.choice(len(videos), p=weight / weight.sum())], random, most_boxes)
         found = random_scores(clip.video.detections, random)
         if len(found) >= MIN_DETECTIONS:
-            yield random_view(clip.seen_as(found), random)
+            yield random_view(_with_looks(clip.seen_as(found), random), random)
+
+
+def _with_looks(clip: Example, random: Generator) -> Example:
+    found = clip.video.detections
+    if found.appearance is not None:
+        return clip if random.random() < REAL_LOOKS_KEPT else clip.seen_as(replace(found, appearance=None))
+    return simulate_appearance(clip, random) if random.random() < LOOKS_SIMULATED else clip
 
 
 def _clip_of(video: LabelledVideo, random: Generator, most_boxes: int) -> Example:

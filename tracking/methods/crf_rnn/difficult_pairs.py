@@ -1,6 +1,7 @@
 """The CRF's edges: pairs of nodes whose labels depend on each other (Xiang et al., section 3.3)."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,9 +12,10 @@ from tracking.methods.crf_rnn.ends import Ends
 from tracking.methods.crf_rnn.features import squash, squash_xy, table
 from tracking.methods.crf_rnn.gating import rank_within
 from tracking.methods.crf_rnn.graph import LinkGraph
+from tracking.methods.crf_rnn.portraits import likeness
 from tracking.methods.crf_rnn.scene import Scene
 
-EDGE_FEATURES = 15
+EDGE_FEATURES = 19
 MIN_UNARY = 0.03
 """A node less likely than this has no say, and gets no edges."""
 CLOSE_SECONDS = 0.7
@@ -73,6 +75,10 @@ def _edge_features(scene: Scene, graph: LinkGraph, one: Ints, other: Ints) -> Fl
         ),
         squash(np.column_stack([lag_before, lag_after]), 0.2),
         squash(np.hstack([ratio_before, ratio_after]), 0.1),
+        *(
+            likeness(scene, first.portraits.look[:, 1][which[one]], second.portraits.look[:, 1][whom[other]])
+            for (first, which), (second, whom) in product(((tails, earlier), (heads, later)), repeat=2)
+        ),
     )
 
 

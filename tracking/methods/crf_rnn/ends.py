@@ -8,6 +8,7 @@ from tracking.arrays import Floats, Ints, expand_ranges
 from tracking.camera_path import Points
 from tracking.methods.crf_rnn.chains import Tracklets
 from tracking.methods.crf_rnn.features import log_of, squash, squash_xy, table
+from tracking.methods.crf_rnn.portraits import Gallery, Portraits
 from tracking.methods.crf_rnn.scene import Scene
 
 END_FEATURES = 84
@@ -44,6 +45,7 @@ class Ends:
     scale: Floats
     """The side of a square with the box's area: the unit of length."""
     label_shares: Floats
+    portraits: Portraits
     features: Floats
 
 
@@ -55,7 +57,7 @@ def recent_detections(scene: Scene, tracklets: Tracklets, tail: bool, horizon: f
     return Recent(owner, row, np.abs(scene.seconds[row] - scene.seconds[row[starts]][owner]), starts)
 
 
-def describe_ends(scene: Scene, tracklets: Tracklets, tail: bool) -> Ends:
+def describe_ends(scene: Scene, tracklets: Tracklets, gallery: Gallery, tail: bool) -> Ends:
     memories = np.maximum(MEMORIES_SECONDS, MEMORIES_STEPS * scene.step)
     recent = recent_detections(scene, tracklets, tail, HORIZON_MEMORIES * memories[-1])
     row, age = recent.row[recent.starts], recent.age
@@ -112,7 +114,9 @@ def describe_ends(scene: Scene, tracklets: Tracklets, tail: bool) -> Ends:
     votes = np.bincount(recent.owner * label_count + scene.found.label[recent.row], minlength=len(row) * label_count)
     votes = votes.reshape(len(row), label_count)
     shares = votes / np.linalg.norm(votes, axis=1, keepdims=True)
-    return Ends(row, position + scene.centre[row, None], velocity, log_size, scale, shares, features)
+    starts, stops = tracklets.bounds[:-1], tracklets.bounds[1:]
+    portraits = gallery.portraits(stops, starts) if tail else gallery.portraits(starts, stops)
+    return Ends(row, position + scene.centre[row, None], velocity, log_size, scale, shares, portraits, features)
 
 
 def _path(recent: Recent, offset: Points, growth: Floats) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from tracking.arrays import Floats, Ints, expand_ranges, run_bounds
 from tracking.methods.crf_rnn.chains import Tracklets
 from tracking.methods.crf_rnn.ends import Ends
+from tracking.methods.crf_rnn.portraits import likeness
 from tracking.methods.crf_rnn.scene import Scene
 
 CANDIDATES = 4
@@ -12,7 +13,8 @@ CANDIDATES = 4
 MAX_OVERLAP_SECONDS = 0.25
 """A detector may start a second box on an object just before it drops the first."""
 MAX_COST = 9.0
-PAIRS_AT_ONCE = 1_000_000
+LOOKS_BONUS = 3.0
+PAIRS_AT_ONCE = 300_000
 
 
 def linkable_pairs(scene: Scene, tracklets: Tracklets, tails: Ends, heads: Ends, gap: float) -> tuple[Ints, Ints]:
@@ -42,7 +44,11 @@ def _rough_cost(scene: Scene, tails: Ends, heads: Ends, earlier: Ints, later: In
     miss = np.minimum(np.abs(offset), np.minimum(forwards, backwards)) / (tails.scale[earlier] + heads.scale[later]) * 2
     reach = 0.3 + 0.5 * np.abs(apart)
     resized = np.abs(heads.log_size[:, 2, 1][later] - tails.log_size[:, 2, 1][earlier])
-    return 2 * np.log1p(miss / reach) + 3 * resized + 0.7 * np.log1p(np.abs(apart) / 0.2)
+    cost = 2 * np.log1p(miss / reach) + 3 * resized + 0.7 * np.log1p(np.abs(apart) / 0.2)
+    near = np.flatnonzero(cost < MAX_COST + LOOKS_BONUS)
+    alike = likeness(scene, tails.portraits.look[:, 1][earlier[near]], heads.portraits.look[:, 1][later[near]])
+    cost[near] -= LOOKS_BONUS * alike.clip(0, 1)
+    return cost
 
 
 def _cheapest(earlier: Ints, later: Ints, cost: Floats) -> tuple[Ints, Ints, Floats]:

@@ -11,10 +11,11 @@ from tracking.methods.crf_rnn.chains import Tracklets
 from tracking.methods.crf_rnn.ends import Ends, describe_ends
 from tracking.methods.crf_rnn.features import log_of, squash, squash_xy, table
 from tracking.methods.crf_rnn.gating import linkable_pairs
+from tracking.methods.crf_rnn.portraits import Gallery, resemblance
 from tracking.methods.crf_rnn.scene import Scene
 from tracking.overlaps import area, best_of_each
 
-NODE_FEATURES = 60
+NODE_FEATURES = 78
 GAP_PROBES = np.array([0.25, 0.5, 0.75])
 
 
@@ -31,7 +32,8 @@ class LinkGraph:
 
 
 def link_graph(scene: Scene, tracklets: Tracklets, gap: float) -> LinkGraph:
-    tails, heads = describe_ends(scene, tracklets, tail=True), describe_ends(scene, tracklets, tail=False)
+    gallery = Gallery(scene, tracklets)
+    tails, heads = (describe_ends(scene, tracklets, gallery, tail) for tail in (True, False))
     earlier, later = linkable_pairs(scene, tracklets, tails, heads, gap)
     tail_row, head_row = tails.row[earlier], heads.row[later]
     apart = scene.seconds[head_row] - scene.seconds[tail_row]
@@ -53,6 +55,7 @@ def link_graph(scene: Scene, tracklets: Tracklets, gap: float) -> LinkGraph:
         _motion(tails, heads, earlier, later, apart, to_local),
         _occluders(scene, tracklets, tail_row, head_row, to_local),
         _cover_in_gap(scene, tail_row, head_row),
+        resemblance(scene, tails.portraits, earlier, heads.portraits, later),
         *_liveliness(tails, tracklets),
     )
     return LinkGraph(tails, heads, earlier, later, features)

@@ -8,6 +8,7 @@ import numpy as np
 from tracking.arrays import Floats, Ints
 from tracking.calibration import usual_distance
 from tracking.camera_path import CameraPath, Points, centre_points
+from tracking.looks import Whitener, whitener_for
 from tracking.neighbours import Neighbours, adjacent_neighbours, camera_path_of, usual_step
 from tracking.observations import Detections, Observations
 from tracking.overlaps import BoxIndex, area, best_of_each, overlaps_within
@@ -38,6 +39,9 @@ class Scene:
     before: Neighbours
     after: Neighbours
     usual_distance: float
+    whitener: Whitener | None
+    traits: Floats
+    """How clear a view each detection is; then, multiplied by that, its build and its adapted appearance vector."""
 
     @classmethod
     def of(cls, video: Observations, confidence: Floats) -> Self:
@@ -45,17 +49,26 @@ class Scene:
         gain = camera.at(found.frame)[0]
         before, after = adjacent_neighbours(video, 3)
         occluder, occlusion = _occlusion(found)
+        step = usual_step(found.frame) / video.clock.fps
+        log_size = np.log(found.box[:, 2:] / np.abs(gain)[:, None])
+        margins = border_margins(found.box, picture_bounds(video))
+        whitener = whitener_for(found.appearance, before, after, step)
+        clearness = (0.02 + confidence * (1 - occlusion[:, 1]) * (1 - occlusion[:, 2])) ** 2
+        clearness *= np.where(margins.min(axis=1) < 0.02, 0.3, 1)
+        traits = [np.ones(len(found)), _stature(found.box, clearness), log_size[:, 0] - log_size[:, 1], log_size[:, 1]]
+        if whitener is not None and found.appearance is not None:
+            traits.append(whitener.apply(found.appearance))
         return cls(
             found=found,
             confidence=confidence,
             seconds=video.clock.seconds(found.frame),
             shot=np.searchsorted(video.camera.cuts, found.frame, side="right"),
-            step=usual_step(found.frame) / video.clock.fps,
+            step=step,
             camera=camera,
             gain=gain,
             centre=camera.to_steady(centre_points(found.box), found.frame),
-            log_size=np.log(found.box[:, 2:] / np.abs(gain)[:, None]),
-            margins=border_margins(found.box, picture_bounds(video)),
+            log_size=log_size,
+            margins=margins,
             border_is_known=video.frame_size is not None,
             index=BoxIndex(found.frame, found.box),
             occluder=occluder,
@@ -63,7 +76,18 @@ class Scene:
             before=before,
             after=after,
             usual_distance=usual_distance(confidence, after),
+            whitener=whitener,
+            traits=(np.column_stack(traits) * clearness[:, None]).astype(np.float32),
         )
+
+
+def _stature(box: Floats, weight: Floats) -> Floats:
+    """Height with perspective taken out: on level ground, it grows in step with how low the foot is in the picture."""
+    height, foot = box[:, 3], box[:, 1] + box[:, 3]
+    terms = np.column_stack([np.ones(len(box)), (foot - foot.mean()) / height.mean()])
+    weighted = terms.T * weight / height**2
+    expected = terms @ np.linalg.solve(weighted @ terms + np.diag([0, 1e-3 * weighted[0].sum()]), weighted @ height)
+    return np.log(height / np.clip(expected, height / 3, height * 3))
 
 
 def _occlusion(found: Detections) -> tuple[Ints, Floats]:

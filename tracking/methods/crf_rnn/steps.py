@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracking.arrays import Floats, Ints
+from tracking.methods.crf_rnn.chains import Tracklets
 from tracking.methods.crf_rnn.features import log_of, squash, table
+from tracking.methods.crf_rnn.portraits import Gallery, resemblance
 from tracking.methods.crf_rnn.scene import Scene
 from tracking.neighbours import mutual_successors
 
-STEP_FEATURES = 32
+STEP_FEATURES = 44
+SIDES_SECONDS = (0.0, 0.7)
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,17 @@ def candidate_steps(scene: Scene) -> Steps:
         scene.confidence[after],
         scene.found.label[before] != scene.found.label[after],
         np.minimum(scene.margins[before].min(axis=1), 1).clip(-1),
+        _either_side(scene, before, after),
         log_of(scene.step, 0) + 1,
         log_of(scene.usual_distance, 0) + 1,
     )
     return Steps(before, after, rivals.min(axis=1) - distance, features)
+
+
+def _either_side(scene: Scene, before: Ints, after: Ints) -> Floats:
+    """A chain that slides from one object onto another looks different before and after."""
+    chains = Tracklets.chained(len(scene.found), before, after)
+    place, chain, gallery = np.argsort(chains.rows)[after], chains.owner[after], Gallery(scene, chains)
+    earlier, later = (gallery.portraits(place, chains.bounds[chain + side], SIDES_SECONDS) for side in (0, 1))
+    every = np.arange(len(after))
+    return resemblance(scene, earlier, every, later, every)

@@ -31,7 +31,7 @@ from tracking.training.loop import Optimiser, Schedule, fit_classifier
 
 CLIP_BOXES = 4000
 CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 800, 8000, 1000
-CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 12_000, 8, 100
+CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 12_000, 12, 100
 BATCH_NODES, KEPT_LESSONS = 1500, 4000
 TAUGHT_SHARE = 0.05
 """For this share of the steps the truth, not the untrained network, joins the tracklets between rounds."""
