@@ -1,7 +1,7 @@
 """The loop that feeds tasks to a backend: order, the bound on tasks in flight, follow-ups, retries and progress."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -34,6 +34,9 @@ class Backend(Protocol):
     def connect(self) -> None:
         """Get ready for tasks, unless that is done already."""
 
+    def gpus(self) -> float:
+        """How many there are to hand out to tasks."""
+
     def has_room(self) -> bool: ...
 
     def is_busy(self) -> bool: ...
@@ -54,8 +57,14 @@ class Executor:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._follow_ups: deque[Task] = deque()
+        self._urgent: deque[Attempt] = deque()
+        self._follow_ups: deque[Attempt] = deque()
         self._progress: Progress | None = None
+
+    def gpus(self) -> float:
+        """How many GPUs the cluster has now. Asking starts or joins Ray."""
+        self._backend.connect()
+        return self._backend.gpus()
 
     def run(self, tasks: Iterable[Task], description: str = "working") -> Iterator[Outcome]:
         """Start the tasks in the order given, and yield one outcome for each, as they end."""
@@ -70,21 +79,37 @@ class Executor:
                 yield from self._work_through(waiting, self._progress)
             finally:
                 self._progress = None
+                self._urgent.clear()
                 self._follow_ups.clear()
                 self._backend.abandon()
 
-    def add(self, task: Task) -> None:
-        """Add a follow-up while iterating over `run`. It starts before the tasks that are still waiting."""
+    def add(self, task: Task, urgent: bool = False) -> None:
+        """Add a follow-up while iterating over `run`.
+
+        It starts before the tasks that `run` was given, and an urgent one before the other follow-ups too.
+        """
+        self._running().expect(1)
+        (self._urgent if urgent else self._follow_ups).append(Attempt(task))
+
+    def withdraw(self, unwanted: Callable[[Task], bool]) -> None:
+        """Drop follow-ups that have not started. They have no outcome."""
+        for queue in (self._urgent, self._follow_ups):
+            kept = [attempt for attempt in queue if not unwanted(attempt.task)]
+            self._running().expect(len(kept) - len(queue))
+            queue.clear()
+            queue.extend(kept)
+
+    def _running(self) -> Progress:
         if self._progress is None:
-            raise RuntimeError("add() is for follow-up tasks, while iterating over run()")
-        self._follow_ups.append(task)
-        self._progress.expect_another()
+            raise RuntimeError("there are follow-up tasks only while iterating over run()")
+        return self._progress
 
     def _work_through(self, waiting: deque[Attempt], progress: Progress) -> Iterator[Outcome]:
-        backend = self._backend
-        while waiting or self._follow_ups or backend.is_busy():
-            while (waiting or self._follow_ups) and backend.has_room():
-                backend.start(Attempt(self._follow_ups.popleft()) if self._follow_ups else waiting.popleft())
+        backend, queues = self._backend, (self._urgent, self._follow_ups, waiting)
+        while any(queues) or backend.is_busy():
+            for queue in queues:
+                while queue and backend.has_room():
+                    backend.start(queue.popleft())
             ended = backend.wait()
             if ended is None:
                 progress.show()
@@ -93,7 +118,7 @@ class Executor:
             if isinstance(result, WorkerLost):
                 if attempt.number < MAX_ATTEMPTS:
                     tell(f"warning: {attempt.task.key}: {result.cause}; trying again")
-                    waiting.appendleft(Attempt(attempt.task, attempt.number + 1))
+                    self._urgent.appendleft(Attempt(attempt.task, attempt.number + 1))
                     continue
                 result = Outcome(attempt.task.key, error=f"{result.cause}; gave up after {MAX_ATTEMPTS} attempts")
             progress.count(failed=result.error is not None)
@@ -109,6 +134,10 @@ class InProcess:
 
     def connect(self) -> None:
         """There is nothing to connect to."""
+
+    def gpus(self) -> float:
+        """None are handed out: a task uses what this process sees."""
+        return 0.0
 
     def has_room(self) -> bool:
         return self._next is None

@@ -22,8 +22,8 @@ class Progress:
         self._start = self._last_line = time.monotonic()
         self._bar = tqdm(desc=description, total=total, unit="task", file=sys.stderr) if sys.stderr.isatty() else None
 
-    def expect_another(self) -> None:
-        self._total += 1
+    def expect(self, more: int) -> None:
+        self._total += more
         if self._bar is not None:
             self._bar.total = self._total
 

@@ -43,6 +43,9 @@ class RayBackend:
         self._remote = ray.remote(num_cpus=1, max_calls=0, max_retries=0)(_worker_entry())
         self._take_census()
 
+    def gpus(self) -> float:
+        return self._resources.get("GPU", 0.0)
+
     def has_room(self) -> bool:
         by_cores = max(MIN_IN_FLIGHT, IN_FLIGHT_PER_CORE * int(self._resources.get("CPU", 0)))
         return len(self._in_flight) < (self._workers or by_cores)
@@ -54,7 +57,7 @@ class RayBackend:
         from ray import cloudpickle
 
         task = attempt.task
-        if task.gpus > self._resources.get("GPU", 0):
+        if task.gpus > self.gpus():
             self._report_missing_gpus(task.gpus)
         name = getattr(task.function, "__name__", "task")
         reference = self._remote.options(num_gpus=task.gpus, name=name).remote(cloudpickle.dumps((perform, task)))
@@ -101,7 +104,7 @@ class RayBackend:
         """Ray lets such a task wait for ever, which is right only where nodes may still come."""
         request = f"a task asks for {wanted:g} GPU"
         if self._address == EMBEDDED:
-            raise ClusterError(f"{request}, and this machine has {self._resources.get('GPU', 0):g}")
+            raise ClusterError(f"{request}, and this machine has {self.gpus():g}")
         if not self._warned_of_gpus:
             self._warned_of_gpus = True
             tell(f"warning: {request}, which no node has; waiting for one to join")

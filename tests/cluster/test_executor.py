@@ -61,6 +61,16 @@ def test_tasks_start_in_order_and_follow_ups_go_first(executor: Executor, tmp_pa
     assert values == {"c": 1, "after-c": 2, "a": 3, "b": 4, "after-b": 5}
 
 
+def test_urgent_follow_ups_overtake_and_withdrawn_ones_never_start(executor: Executor, tmp_path: Path) -> None:
+    log = tmp_path / "log"
+    for outcome in executor.run(Task(word, note, (log, word)) for word in ["first", "last"]):
+        if outcome.key == "first":
+            for word in ["plain", "unwanted", "urgent-1", "urgent-2"]:
+                executor.add(Task(word, note, (log, word)), urgent=word.startswith("urgent"))
+            executor.withdraw(lambda task: task.key == "unwanted")
+    assert log.read_text().split() == ["first", "urgent-1", "urgent-2", "plain", "last"]
+
+
 def test_an_exception_is_one_line_and_is_not_retried(executor: Executor, tmp_path: Path) -> None:
     tasks = [Task("own", fail, (tmp_path / "log",)), Task("built-in", divmod, (1, 0)), Task("fine", abs, (-2,))]
     own, built_in, fine = executor.run(tasks)
