@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from cluster import inside_ray_job
+from jobs.storage import is_relative
 from tracking.errors import InputError
 
 
@@ -26,6 +28,14 @@ Address = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT", help="A Ray cluster to join. Default: RAY_ADDRESS, or else an embedded Ray."),
 ]
+
+
+def require_lasting(folder: str, option: str = "--out") -> None:
+    if inside_ray_job() and is_relative(folder):
+        raise InputError(
+            f"{option} {folder} is relative, and under `ray job submit` the current folder is a temporary copy that is "
+            "lost with the job. Give an absolute path that every node shares, or a URL such as s3://bucket/run."
+        )
 
 
 def parse_frame_size(text: str | None) -> tuple[int, int] | None:

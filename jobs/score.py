@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from cluster import Executor, Task, open_executor, tell
 from jobs.exit_codes import ALL_DONE, SOME_FAILED
-from jobs.options import Address, Workers
+from jobs.options import Address, Workers, require_lasting
 from tracking.errors import InputError
 
 
@@ -39,6 +39,8 @@ def score(
     address: Address = None,
 ) -> None:
     """Score tracks against ground truth: HOTA, CLEAR and identity."""
+    if out is not None:
+        require_lasting(out)
     renames = _parse_class_map(class_map or [])
     with open_executor(workers, address) as executor:
         exit_code = score_run(

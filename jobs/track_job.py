@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import cluster
 from jobs import storage
 from jobs.exit_codes import ALL_DONE, SOME_FAILED
+from jobs.options import require_lasting
 from jobs.run_folder import RunFolder, VideoRecord, result_key
 from jobs.track_report import TrackReport
 from jobs.track_task import TrackSettings, track_video
 from tracking.errors import InputError
 from tracking.formats.discovery import VideoSource, find_videos
+from tracking.formats.truth import find_truth
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,8 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
     start = time.monotonic()
     require_lasting(out)
     videos = find_videos(storage.absolute(source), settings.detections)
-    has_truth = any(video.truth is not None for video in videos)
-    if score and not has_truth:
+    truth = _where_truth_is(source, videos)
+    if score and truth is None:
         raise InputError("--score needs ground truth, and there is no gt/gt.txt or label_02/ for these videos", source)
 
     run, described = RunFolder(storage.absolute(out)), settings.describe()
@@ -65,21 +67,21 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
             report.add(record)
         report.print_summary(seconds=time.monotonic() - start)
         exit_code = SOME_FAILED if report.failures else ALL_DONE
-        if score and report.videos_done:
+        if score and truth is not None and report.videos_done:
             from jobs.score import score_run
 
             print()
-            exit_code = max(exit_code, score_run(run.url, storage.absolute(source), executor))
-    report.print_next_step(truth=source if has_truth and not score else None)
+            exit_code = max(exit_code, score_run(run.url, truth, executor))
+    report.print_next_step(truth=None if score else truth)
     return exit_code
 
 
-def require_lasting(out: str) -> None:
-    if cluster.inside_ray_job() and storage.is_relative(out):
-        raise InputError(
-            f"--out {out} is relative, and under `ray job submit` the current folder is a temporary copy that is lost "
-            "with the job. Give an absolute path that every node shares, or a URL such as s3://bucket/run."
-        )
+def _where_truth_is(source: str, videos: Sequence[VideoSource]) -> str | None:
+    """What to score against. Not always `source`: given as the truth, a table of detections would be taken for it."""
+    files = {video.truth for video in videos if video.truth is not None}
+    if len(files) == 1 and any(found.path not in files for found in find_truth(storage.absolute(source))):
+        return files.pop()
+    return source if files else None
 
 
 def _tasks(

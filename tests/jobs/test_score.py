@@ -10,6 +10,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
+from cluster.session import JOB_CONFIG_VARIABLE
 from jobs.cli import main
 from tests.metrics.scenes import box, results_table, write_mot
 
@@ -152,3 +153,11 @@ def test_a_bad_call_is_named(score: Score, options: list[str], truth: str, said:
     called = score(*options, truth=truth)
     assert called.code == 2
     assert said in called.err
+
+
+def test_a_relative_out_is_refused_under_ray_job_submit(score: Score, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setenv(JOB_CONFIG_VARIABLE, "{}")
+    called = score("--out", "lost")
+    assert (called.code, called.out) == (2, "")
+    assert "--out lost is relative" in called.err
+    assert score("--out", str(Path("kept").resolve())).code == 0

@@ -7,6 +7,7 @@ import uuid
 from pathlib import Path
 
 import fsspec
+import pyarrow.parquet as pq
 import pytest
 
 from tests.jobs.commands import read_tracks, track, trackfleet, tracks_by_video, write_video
@@ -198,6 +199,15 @@ def test_score_without_truth_is_refused_before_tracking(dataset: Path, run: Path
     assert ended.code == 2
     assert "needs ground truth" in ended.err
     assert not run.exists()
+
+
+def test_a_table_given_by_itself_is_scored_against_the_truth_beside_it(tmp_path: Path, run: Path) -> None:
+    write_video(tmp_path / "street", walkers=2)
+    one_of_two = tmp_path / "street/boxes.txt"
+    shutil.copy(write_video(tmp_path / "other", walkers=1).parents[1] / "gt/gt.txt", one_of_two)
+    assert track(one_of_two, run, "--score").code == 0
+    assert set(pq.read_table(run / "scores.parquet")["FN"].to_pylist()) == {30}
+    assert track(one_of_two, run).out.endswith(f"--truth {tmp_path}/street/gt/gt.txt\n")
 
 
 @pytest.mark.parametrize("occupant", ["run", "run/run.json", "run/tracks/theirs.parquet"])
