@@ -1,99 +1,153 @@
-"""From a video's files, or a user's table, to what a method is given."""
+"""From a video's files, its saved perception, or a user's table, to what a method is given."""
 
-import math
-from dataclasses import dataclass
-from numbers import Integral, Real
+from dataclasses import replace
 from typing import Any
 
-from tracking.errors import InputError, unknown_name
-from tracking.formats.boxes import BOX_FORMATS
+import numpy as np
+import pyarrow as pa
+
+from tracking import perception
+from tracking.arrays import Floats
+from tracking.errors import InputError
 from tracking.formats.detections import keep_classes, read_detections
 from tracking.formats.gmc import read_camera_motion
-from tracking.formats.rows import KITTI_FPS, LAST_FRAME, is_kitti, one_video, read_rows
-from tracking.formats.seqinfo import SequenceInfo, read_seqinfo
+from tracking.formats.options import ASSUMED_FPS, CAMERA_MOTIONS, ReadOptions
+from tracking.formats.rows import KITTI_FPS, is_kitti, one_video, read_rows
+from tracking.formats.seqinfo import read_seqinfo
 from tracking.formats.sheet import Sheet
 from tracking.formats.source import VideoSource
 from tracking.formats.text import warn
+from tracking.formats.vectors import read_vectors
 from tracking.observations import CameraMotion, Clock, Detections, Observations
+from tracking.perception.needs import needs_pixels
+from tracking.perception.options import PerceptionOptions
+from tracking.perception.perceived import Perceived
 
-ASSUMED_FPS = 30.0
-CAMERA_MOTIONS = ("auto", "file", "pixels", "none")
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user says about the input. It wins over what the files say."""
-
-    fps: float | None = None
-    frame_size: tuple[int, int] | None = None
-    stride: int = 1
-    """Keep frames 1, 1 + stride, …"""
-    classes: tuple[str, ...] | None = None
-    first_frame: int | None = None
-    """The number that the file gives to the video's first frame: by default 1, and 0 for KITTI."""
-    box_format: str | None = None
-    camera_motion: str = "auto"
-
-    def __post_init__(self) -> None:
-        if self.fps is not None and not (isinstance(self.fps, Real) and 0 < float(self.fps) < math.inf):
-            raise InputError(f"fps must be a number above 0, not {self.fps!r}")
-        if not _is_count(self.stride):
-            raise InputError(f"stride must be a whole number from 1, not {self.stride!r}")
-        first = self.first_frame
-        if first is not None and not (isinstance(first, Integral) and abs(int(first)) < 2**62):
-            raise InputError(f"first_frame must be a whole number, not {first!r}")
-        if self.box_format is not None and self.box_format not in BOX_FORMATS:
-            raise unknown_name("box format", str(self.box_format), BOX_FORMATS)
-        if self.camera_motion not in CAMERA_MOTIONS:
-            raise unknown_name("camera motion", str(self.camera_motion), CAMERA_MOTIONS)
-        if (size := self.frame_size) is not None:
-            if not (isinstance(size, tuple | list) and len(size) == 2 and all(map(_is_count, size))):
-                raise InputError(f"frame_size must be a width and a height in whole pixels, not {size!r}")
-            object.__setattr__(self, "frame_size", tuple(map(int, size)))
-        if self.classes is not None:
-            names = self.classes.split(",") if isinstance(self.classes, str) else self.classes
-            classes = tuple(str(name).strip() for name in names)
-            if not classes or not all(classes):
-                raise InputError(f"classes must be one or more names, not {self.classes!r}")
-            object.__setattr__(self, "classes", classes)
+__all__ = ["ASSUMED_FPS", "CAMERA_MOTIONS", "ReadOptions", "load_observations", "observations_from_table"]
 
 
-def _is_count(value: object) -> bool:
-    return isinstance(value, Integral) and 1 <= int(value) <= LAST_FRAME
-
-
-def load_observations(source: VideoSource, options: ReadOptions) -> Observations:
+def load_observations(
+    source: VideoSource,
+    reading: ReadOptions,
+    options: PerceptionOptions | None = None,
+    perceived: Perceived | None = None,
+    device: str = "auto",
+) -> Observations:
+    """With `perceived`, nothing is decoded. Without `options`, supplied detections are taken as boxes only."""
     source.check()
-    if source.detections is None:
-        raise InputError(f"no detections for video {source.name!r}; add det/det.txt, or give --detections")
-    if options.camera_motion == "pixels":
-        raise InputError("camera motion cannot be measured from pixels here; use --camera-motion file or none")
-    sheet = read_rows(source.detections, source.rows)
-    listed = read_seqinfo(source.seqinfo)
-    info = SequenceInfo(source.fps or listed.fps, listed.frame_count, source.frame_size or listed.frame_size)
-    if source.camera_motion is None or options.camera_motion == "none":
-        return _observe(sheet, options, info, CameraMotion())
-    return _observe(sheet, options, info, read_camera_motion(source.camera_motion))
+    if source.detections is None and source.pixels is None:
+        raise InputError(f"no detections for video {source.name!r}; add det/det.txt or a video, or give --detections")
+    if options is None and perceived is None and source.detections is not None:
+        options = PerceptionOptions(appearance="none")
+        reading = replace(reading, camera_motion="file") if reading.camera_motion == "auto" else reading
+    options = options or PerceptionOptions()
+    if source.detections is None and options.appearance == "given":
+        raise InputError("--appearance given needs detections that carry vectors, and there are none", source.pixels)
+    sheet = None if source.detections is None else read_rows(source.detections, source.rows)
+    if perceived is None and needs_pixels(source, reading, options):
+        perceived = perception.perceive(source, reading, options, device)
+    if perceived is not None and perceived.first_frame != 1:
+        raise InputError(f"the saved perception lacks frames 1 to {perceived.first_frame - 1}", source.pixels)
+    return _observe(source, sheet, reading, options, perceived)
 
 
-def observations_from_table(table: Any, options: ReadOptions) -> Observations:
+def observations_from_table(table: Any, reading: ReadOptions, options: PerceptionOptions | None = None) -> Observations:
     """From a pyarrow or pandas table of one video's boxes or points."""
-    return _observe(one_video(Sheet.from_table(table)), options, SequenceInfo(), CameraMotion())
+    sheet = one_video(Sheet.from_table(table))
+    return _observe(VideoSource("video"), sheet, reading, options or PerceptionOptions(), None)
 
 
-def _observe(sheet: Sheet, options: ReadOptions, info: SequenceInfo, camera: CameraMotion) -> Observations:
-    frame_size = options.frame_size or info.frame_size
-    table = read_detections(sheet, options.first_frame, options.box_format, frame_size)
-    frames = table["frame"].to_numpy()
-    if info.frame_count is not None and (last := frames.max(initial=0)) > info.frame_count:
-        warn(f"detections run to frame {last}, past seqLength {info.frame_count}; check --first-frame", sheet.path)
-    if options.stride > 1:
-        table = table.filter((frames - 1) % options.stride == 0)
-    if options.classes is not None:
-        table = keep_classes(table, options.classes, sheet.path)
+def _observe(
+    source: VideoSource,
+    sheet: Sheet | None,
+    reading: ReadOptions,
+    options: PerceptionOptions,
+    perceived: Perceived | None,
+) -> Observations:
+    path, listed = source.detections or source.pixels, read_seqinfo(source.seqinfo)
+    frame_size = reading.frame_size or source.frame_size or listed.frame_size
+    if perceived is not None and (size := perceived.frame_size) is not None:
+        if frame_size not in (None, size):
+            warn(f"its frames are {size[0]}x{size[1]}, not the stated {frame_size[0]}x{frame_size[1]}", source.pixels)
+        frame_size = size
+    _warn_of_unused_options(source, sheet, reading, options)
 
-    fps = options.fps or info.fps or (KITTI_FPS if is_kitti(sheet) else None)
-    if fps is None:
-        warn(f"no frame rate is given, so {ASSUMED_FPS:g} frames a second are assumed; set it with --fps", sheet.path)
-    clock = Clock(float(fps or ASSUMED_FPS), int(options.stride))
-    return Observations(Detections.from_table(table), clock, camera, frame_size)
+    if sheet is not None:
+        table = read_detections(sheet, reading.first_frame, reading.box_format, frame_size)
+        _warn_if_too_long(table, listed.frame_count, perceived, path)
+        vectors = _supplied_vectors(sheet, options.appearance, perceived)
+    else:
+        assert perceived is not None
+        table = perceived.detections.drop_columns("detection_id")
+        table, vectors = table.append_column("detection_id", pa.array(np.arange(len(table)))), perceived.vectors
+    if reading.stride > 1:
+        table = table.filter((table["frame"].to_numpy() - 1) % reading.stride == 0)
+    if reading.classes is not None:
+        table = keep_classes(table, reading.classes, path)
+    if vectors is not None:
+        vectors = vectors[table["detection_id"].to_numpy()].astype(np.float32, copy=False)
+        vectors = None if np.isnan(vectors[:, 0]).all() else vectors
+
+    stated_fps = reading.fps or source.fps
+    clock = None if stated_fps or perceived is None else _clock_of(perceived.seconds, reading.stride)
+    if clock is None:
+        fps = stated_fps or listed.fps or (KITTI_FPS if sheet is not None and is_kitti(sheet) else None)
+        if fps is None:
+            warn(f"no frame rate is given, so {ASSUMED_FPS:g} frames a second are assumed; set it with --fps", path)
+        clock = Clock(float(fps or ASSUMED_FPS), int(reading.stride))
+    return Observations(Detections.from_table(table, vectors), clock, _camera(source, reading, perceived), frame_size)
+
+
+def _warn_of_unused_options(
+    source: VideoSource, sheet: Sheet | None, reading: ReadOptions, options: PerceptionOptions
+) -> None:
+    if sheet is None:
+        return
+    if options.detector is not None:
+        warn("these detections are used, so the detector does not run; give the video alone to run it", sheet.path)
+    if source.pixels is None and options.appearance in ("color", "resnet"):
+        warn(f"there are no pixels for --appearance {options.appearance}, so boxes alone are tracked", sheet.path)
+    if source.pixels is None and reading.camera_motion == "pixels":
+        warn("there are no pixels for --camera-motion pixels, so the camera is taken to be still", sheet.path)
+
+
+def _warn_if_too_long(table: pa.Table, listed: int | None, perceived: Perceived | None, path: str | None) -> None:
+    last = table["frame"].to_numpy().max(initial=0)
+    if listed is not None and last > listed:
+        warn(f"detections run to frame {last}, past seqLength {listed}; check --first-frame", path)
+    elif perceived is not None and last > perceived.last_frame:
+        warn(f"detections run to frame {last}, past the video's {perceived.last_frame}; check --first-frame", path)
+
+
+def _supplied_vectors(sheet: Sheet, appearance: str, perceived: Perceived | None) -> Floats | None:
+    """A row for each of the sheet's."""
+    if appearance in ("auto", "given") and (given := read_vectors(sheet, guess=appearance == "given")) is not None:
+        return given
+    if appearance == "given" and len(sheet):
+        advice = "add a column of lists called 'appearance' to a Parquet file, or use a DeepSORT-style .npy file"
+        raise InputError(f"--appearance given, but the detections carry no vectors; {advice}", sheet.path)
+    if appearance == "none" or perceived is None or perceived.vectors is None:
+        return None
+    vectors = np.full((len(sheet), perceived.vectors.shape[1]), np.nan, np.float16)
+    vectors[perceived.detections["detection_id"].to_numpy()] = perceived.vectors
+    return vectors
+
+
+def _clock_of(seconds: Floats, stride: int) -> Clock | None:
+    """None where the timestamps are missing or repeat. AVI gives those of B-frames out of order, hence the sort."""
+    seconds = np.sort(seconds)
+    steps = np.diff(seconds)
+    if len(steps) == 0 or not (steps > 0).all():
+        return None
+    # The mean undoes the rounding of a coarse clock; pauses stay out of it.
+    middle = np.quantile(steps, 0.5, method="lower")
+    usual = steps[np.abs(steps - middle) < middle / 4].mean()
+    return Clock(round(1 / float(usual), 6), int(stride), seconds - seconds[0])
+
+
+def _camera(source: VideoSource, reading: ReadOptions, perceived: Perceived | None) -> CameraMotion:
+    if source.camera_motion is not None and reading.camera_motion in ("auto", "file"):
+        return read_camera_motion(source.camera_motion)
+    if perceived is not None and reading.camera_motion in ("auto", "pixels"):
+        return perceived.camera_motion()
+    return CameraMotion()

@@ -11,6 +11,7 @@ from tracking.errors import InputError
 from tracking.formats.discovery import find_videos
 from tracking.loading import ReadOptions, load_observations, observations_from_table
 from tracking.methods import DEFAULT_METHOD
+from tracking.perception import PerceptionOptions
 from tracking.recipe import Recipe
 
 
@@ -19,8 +20,12 @@ def track(
     method: str = DEFAULT_METHOD,
     *,
     detections: str | os.PathLike[str] | None = None,
+    detector: str | os.PathLike[str] | None = None,
+    image_size: int | None = None,
+    batch_size: int = PerceptionOptions.batch_size,
+    min_score: float | None = None,
     classes: str | Iterable[str] | None = None,
-    appearance: str = "none",
+    appearance: str = "auto",
     camera_motion: str = "auto",
     fps: float | None = None,
     frame_size: tuple[int, int] | None = None,
@@ -46,10 +51,13 @@ def track(
         box_format=box_format,
         camera_motion=camera_motion,
     )
+    model = None if detector is None else os.fspath(detector)
+    perception = PerceptionOptions(model, appearance, image_size, batch_size, min_score)
     if not isinstance(source, str | os.PathLike):
-        return make_tracks(observations_from_table(source, options), recipe, "video", device)
+        return make_tracks(observations_from_table(source, options, perception), recipe, "video", device)
     path = os.fspath(source)
     videos = find_videos(path, None if detections is None else os.fspath(detections))
     if len(videos) != 1:
         raise InputError(f"holds {len(videos)} videos; give one of them, or use `trackfleet track`", path)
-    return make_tracks(load_observations(videos[0], options), recipe, videos[0].name, device)
+    observations = load_observations(videos[0], options, perception, device=device)
+    return make_tracks(observations, recipe, videos[0].name, device)

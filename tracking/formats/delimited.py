@@ -1,4 +1,4 @@
-"""The one reader of tables: Parquet, or delimited text however it was saved."""
+"""The one reader of tables: Parquet, .npy, or delimited text however it was saved."""
 
 import csv
 import io
@@ -19,6 +19,7 @@ from tracking.formats.headers import is_known
 from tracking.formats.sheet import Sheet
 from tracking.formats.storage import read_bytes
 from tracking.formats.text import DecimalMarks, looks_numeric, to_utf8, warn
+from tracking.formats.vectors import NPY_MAGIC, read_npy
 
 _DELIMITERS = ",;\t| "
 _SAMPLE_ROWS = 20
@@ -42,6 +43,8 @@ def read_sheet(path: str) -> Sheet:
     data = read_bytes(path)
     if data.startswith(b"PAR1") or (data and path.lower().endswith((".parquet", ".pq"))):
         return _read_parquet(data, path)
+    if data.startswith(NPY_MAGIC):
+        return read_npy(data, path)
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise InputError("this is a workbook or an archive; save the table as CSV or Parquet", path)
     data = to_utf8(data, path)

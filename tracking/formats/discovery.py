@@ -98,7 +98,9 @@ def _videos_of_matches(matches: list[Entry]) -> list[Video]:
     images: dict[str, Video] = {}
     for file in files:
         if file.suffix in IMAGES and not (videos or of_folders or loose):
-            images.setdefault(file.folder, Video(file.folder, pixels=file.folder)).pixel_files.append(file)
+            images.setdefault(file.folder, Video(file.folder, pixels=file.folder, is_picked=True)).pixel_files.append(
+                file
+            )
     videos += [*of_folders.values(), *images.values()]
     return videos + [video for video in loose_videos(loose) if video.place not in of_folders]
 
@@ -179,12 +181,19 @@ def _source(name: str, video: Video) -> VideoSource:
         seqinfo=path_of(video.seqinfo),
         truth=path_of(video.truth),
         size=round(sum(file.size * (video.share if file is video.own_table else 1) for file in files)),
-        stamp=hashlib.sha256(repr(facts).encode()).hexdigest()[:16],
+        stamp=_digest(facts),
         rows=video.rows,
         fps=video.fps,
         frame_size=video.frame_size,
         problem=video.problem,
+        pixel_stamp=_digest([(file.name, file.size, file.version) for file in video.pixel_files]),
+        is_folder=any(file.path != video.pixels for file in video.pixel_files),
+        images=tuple(file.path for file in video.pixel_files) if video.is_picked else (),
     )
+
+
+def _digest(facts: object) -> str:
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
 def path_of(file: Entry | None) -> str | None:

@@ -26,6 +26,7 @@ COLUMNS = _vocabulary(
     y="y posy positiony",
     w="w bbwidth bboxwidth boxwidth bboxw bbw boxw width",
     h="h bbheight bboxheight boxheight bboxh bbh boxh height",
+    appearance="appearance embedding embeddings feature features feat vector reid emb descriptor",
     mot_class="motclass",
     consider="consider considered notignored",
     visibility="visibility vis visibilityratio",

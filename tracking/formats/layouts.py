@@ -9,7 +9,7 @@ from posixpath import basename, dirname
 from tracking.formats.rows import KITTI_FPS
 from tracking.formats.storage import Entry, files_under
 
-TABLES = frozenset({".txt", ".csv", ".tsv", ".parquet", ".pq"})
+TABLES = frozenset({".txt", ".csv", ".tsv", ".parquet", ".pq", ".npy"})
 VIDEOS = frozenset({".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".wmv", ".flv"})
 IMAGES = frozenset({".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp"})
 DEFAULT_DETECTIONS = ("det", "det_02", "detections")
@@ -32,6 +32,8 @@ class Video:
     """A table that stands for the video by itself."""
     pixels: str | None = None
     pixel_files: list[Entry] = field(default_factory=list)
+    is_picked: bool = False
+    """Whether a glob chose the images, so that their folder may hold others."""
     camera_motion: Entry | None = None
     seqinfo: Entry | None = None
     truth: Entry | None = None

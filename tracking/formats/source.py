@@ -26,6 +26,12 @@ class VideoSource:
     frame_size: tuple[int, int] | None = None
     problem: str | None = None
     """Why this video cannot be loaded, if that was plain while finding it."""
+    pixel_stamp: str = ""
+    """Changes when the pixels do."""
+    is_folder: bool = False
+    """Whether `pixels` is a folder."""
+    images: tuple[str, ...] = ()
+    """The frames, where a glob picked them from their folder."""
 
     def check(self) -> None:
         if self.problem is not None:

@@ -1,10 +1,12 @@
 """Reading and listing through fsspec. A child path keeps the protocol of its parent."""
 
+import io
 import os
 import posixpath
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 from fsspec import AbstractFileSystem
 from fsspec.core import url_to_fs
@@ -42,8 +44,22 @@ class Entry:
 
 def read_bytes(path: str) -> bytes:
     fs, inner, _ = _locate(path)
-    try:
+    with _named_errors(path):
         return fs.cat_file(inner)
+
+
+def open_file(path: str) -> BinaryIO:
+    """For a file too large to read at once."""
+    fs, inner, _ = _locate(path)
+    with _named_errors(path):
+        # The memory file system hands every reader the same object, with one position.
+        return io.BytesIO(fs.cat_file(inner)) if fs.protocol == "memory" else fs.open(inner, "rb")
+
+
+@contextmanager
+def _named_errors(path: str) -> Iterator[None]:
+    try:
+        yield
     except FileNotFoundError:
         raise InputError("no such file", path) from None
     except IsADirectoryError:

@@ -1,0 +1,54 @@
+"""What the user says about how to read the input."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from tracking.errors import InputError, unknown_name
+from tracking.formats.boxes import BOX_FORMATS
+from tracking.formats.rows import LAST_FRAME
+
+ASSUMED_FPS = 30.0
+CAMERA_MOTIONS = ("auto", "file", "pixels", "none")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user says about the input. It wins over what the files say."""
+
+    fps: float | None = None
+    frame_size: tuple[int, int] | None = None
+    stride: int = 1
+    """Keep frames 1, 1 + stride, …"""
+    classes: tuple[str, ...] | None = None
+    first_frame: int | None = None
+    """The number that the file gives to the video's first frame: by default 1, and 0 for KITTI."""
+    box_format: str | None = None
+    camera_motion: str = "auto"
+
+    def __post_init__(self) -> None:
+        if self.fps is not None and not (isinstance(self.fps, Real) and 0 < float(self.fps) < math.inf):
+            raise InputError(f"fps must be a number above 0, not {self.fps!r}")
+        if not _is_count(self.stride):
+            raise InputError(f"stride must be a whole number from 1, not {self.stride!r}")
+        first = self.first_frame
+        if first is not None and not (isinstance(first, Integral) and abs(int(first)) < 2**62):
+            raise InputError(f"first_frame must be a whole number, not {first!r}")
+        if self.box_format is not None and self.box_format not in BOX_FORMATS:
+            raise unknown_name("box format", str(self.box_format), BOX_FORMATS)
+        if self.camera_motion not in CAMERA_MOTIONS:
+            raise unknown_name("camera motion", str(self.camera_motion), CAMERA_MOTIONS)
+        if (size := self.frame_size) is not None:
+            if not (isinstance(size, tuple | list) and len(size) == 2 and all(map(_is_count, size))):
+                raise InputError(f"frame_size must be a width and a height in whole pixels, not {size!r}")
+            object.__setattr__(self, "frame_size", tuple(map(int, size)))
+        if self.classes is not None:
+            names = self.classes.split(",") if isinstance(self.classes, str) else self.classes
+            classes = tuple(str(name).strip() for name in names)
+            if not classes or not all(classes):
+                raise InputError(f"classes must be one or more names, not {self.classes!r}")
+            object.__setattr__(self, "classes", classes)
+
+
+def _is_count(value: object) -> bool:
+    return isinstance(value, Integral) and 1 <= int(value) <= LAST_FRAME

@@ -1,0 +1,64 @@
+"""Where a chunk's boxes come from: the detector, or the user's file."""
+
+import warnings
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+
+from tracking.errors import InputWarning
+from tracking.formats.detections import read_detections
+from tracking.formats.options import ReadOptions
+from tracking.formats.rows import read_rows
+from tracking.formats.source import VideoSource
+from tracking.formats.text import warn
+from tracking.perception.detector import Found, warm_detector
+from tracking.perception.needs import detector_version
+from tracking.perception.options import PerceptionOptions
+from tracking.perception.pictures import Picture
+from tracking.schema import DETECTIONS
+
+
+class DetectedBoxes:
+    def __init__(self, detector: str, options: PerceptionOptions, device: str) -> None:
+        self._name, self._batch_size = detector, options.batch_size
+        self._detect = warm_detector(
+            detector, detector_version(detector), options.image_size, options.min_score, device
+        )
+
+    def __call__(self, pictures: Sequence[Picture]) -> pa.Table:
+        answers: list[Found] = self._detect([picture.rgb for picture in pictures], self._batch_size)
+        box, score = np.concatenate([found.box for found in answers]), np.concatenate([f.score for f in answers])
+        columns = {
+            "frame": np.repeat([picture.number for picture in pictures], [len(found.box) for found in answers]),
+            **dict(zip("xywh", box.T, strict=True)),
+            "score": pa.array(score, mask=~np.isfinite(score)),
+            "label": [label for found in answers for label in found.label],
+            "detection_id": pa.nulls(len(box)),
+        }
+        is_solid = np.isfinite(box).all(axis=1) & (box[:, 2:] > 0).all(axis=1)
+        if not is_solid.all():
+            warn(f"dropped boxes of detector {self._name!r} that have no size; a box is x1,y1,x2,y2")
+        return pa.table(columns, DETECTIONS).filter(is_solid)
+
+
+class SuppliedBoxes:
+    def __init__(self, source: VideoSource, reading: ReadOptions) -> None:
+        self._source, self._reading = source, reading
+
+    def __call__(self, pictures: Sequence[Picture]) -> pa.Table:
+        table = _supplied(self._source, self._reading, pictures[0].size)
+        start, stop = np.searchsorted(table["frame"].to_numpy(), [pictures[0].number, pictures[-1].number + 1])
+        return table.slice(start, stop - start)
+
+
+@lru_cache(maxsize=1)
+def _supplied(source: VideoSource, reading: ReadOptions, frame_size: tuple[int, int]) -> pa.Table:
+    """Kept, because a worker comes back to the same file for each of its chunks."""
+    with warnings.catch_warnings():
+        # The file is read again for association, and warns then.
+        warnings.simplefilter("ignore", InputWarning)
+        sheet = read_rows(str(source.detections), source.rows)
+        table = read_detections(sheet, reading.first_frame, reading.box_format, frame_size)
+    return table.filter((table["frame"].to_numpy() - 1) % reading.stride == 0).sort_by("frame").combine_chunks()

@@ -1,0 +1,82 @@
+"""Camera motion between two pictures: sparse optical flow on the background, fitted by a turn, zoom and shift."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from tracking.arrays import Floats
+from tracking.perception.pictures import Picture
+
+LONGEST_SIDE = 640
+CORNERS = 300
+FEWEST_AGREEING = 8
+LEAST_AGREEING_SHARE = 0.2
+LEAST_COVERED_SHARE = 0.04
+"""Corners that agree in a smaller part of the picture are on one object, or on a caption."""
+TOLERANCE = 1.0
+"""In pixels of the grey picture."""
+LARGEST_MASKED_SHARE = 0.5
+"""A larger box is scenery, or leaves nothing else to follow."""
+_WINDOW = (15, 15)
+
+
+def grey(picture: Picture) -> NDArray:
+    luma = picture.yuv[0]
+    if max(luma.shape) <= LONGEST_SIDE or min(luma.shape) < 2:
+        return luma
+    return cv2.resize(luma, (luma.shape[1] // 2, luma.shape[0] // 2), interpolation=cv2.INTER_AREA)
+
+
+def measure_motion(before: NDArray, after: NDArray, boxes: Floats, size: tuple[int, int]) -> Floats | None:
+    """The 2×3 map between two `grey` pictures, in pixels of `size`; None if they share no background.
+
+    `boxes` are the objects in the first picture, so a chunk needs nothing of the next chunk but one frame's pixels.
+    """
+    if min(before.shape) < _WINDOW[0]:
+        return None
+    scale = np.array(before.shape[::-1]) / size
+    mask = _background(before.shape, boxes * np.tile(scale, 2))
+    spacing = max(before.shape) / 40
+    corners = cv2.goodFeaturesToTrack(before, CORNERS, 0.005, spacing, mask=mask)
+    if corners is None or len(corners) < FEWEST_AGREEING:
+        return None
+    affine = _follow(before, after, corners, (0, 0))
+    if affine is None:
+        # A jump too far for the flow's pyramid still shows in the phase of the whole picture.
+        jump, _ = cv2.phaseCorrelate(before.astype(np.float32), after.astype(np.float32))
+        affine = _follow(before, after, corners, (jump[0], jump[1]))
+    if affine is None:
+        return None
+    return np.column_stack([affine[:, :2] * scale, affine[:, 2]]) / scale[:, None]
+
+
+def _background(shape: tuple[int, ...], boxes: Floats) -> NDArray:
+    mask = np.full(shape, 255, np.uint8)
+    margin = _WINDOW[0] // 4
+    corners = np.column_stack([boxes[:, :2] - margin, boxes[:, :2] + boxes[:, 2:] + margin + 1])
+    for left, top, right, bottom in corners.clip(0, shape[::-1] * 2).astype(int).tolist():
+        if (right - left) * (bottom - top) < LARGEST_MASKED_SHARE * mask.size:
+            mask[top:bottom, left:right] = 0
+    return mask
+
+
+def _follow(before: NDArray, after: NDArray, corners: NDArray, guess: tuple[float, float]) -> Floats | None:
+    moved, found, _ = cv2.calcOpticalFlowPyrLK(
+        before,
+        after,
+        corners,
+        corners + np.array(guess, np.float32),
+        winSize=_WINDOW,
+        maxLevel=3,
+        criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.02),
+        flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+    )
+    kept = found.ravel() == 1
+    needed = max(FEWEST_AGREEING, LEAST_AGREEING_SHARE * len(corners))
+    if kept.sum() < needed:
+        return None
+    affine, agrees = cv2.estimateAffinePartial2D(corners[kept], moved[kept], ransacReprojThreshold=TOLERANCE)
+    if affine is None or agrees.sum() < needed or not 0.25 < np.linalg.det(affine[:, :2]) < 4:
+        return None
+    covered = cv2.contourArea(cv2.convexHull(corners[kept][agrees.ravel() == 1]))
+    return np.asarray(affine, float) if covered >= LEAST_COVERED_SHARE * before.size else None

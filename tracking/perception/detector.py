@@ -1,0 +1,29 @@
+"""The detector that the options name, loaded once for each process."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from tracking.arrays import Floats
+from tracking.perception.batching import Batched
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a detector sees in one frame."""
+
+    box: Floats
+    """Left, top, width, height."""
+    score: Floats
+    label: list[str]
+
+
+@lru_cache(maxsize=1)
+def warm_detector(name: str, version: str, image_size: int | None, min_score: float | None, device: str) -> Batched:
+    """From RGB images to a `Found` for each. `version` makes a checkpoint that was saved anew load anew."""
+    from tracking.perception.plug_in import PlugIn, is_plug_in
+
+    if is_plug_in(name):
+        return Batched(PlugIn(name, min_score, device))
+    from tracking.perception.checkpoint import Checkpoint
+
+    return Batched(Checkpoint(name, image_size, min_score, device))

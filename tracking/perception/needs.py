@@ -1,0 +1,94 @@
+"""What a video needs of perception, and the key under which the answer is saved. No input is opened here."""
+
+import hashlib
+import inspect
+import json
+import os
+import sys
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from tracking.errors import InputError
+from tracking.formats.options import ReadOptions
+from tracking.formats.source import VideoSource
+from tracking.formats.storage import files_under
+from tracking.perception.options import DEFAULT_DETECTOR, PIXEL_APPEARANCE, PerceptionOptions
+from tracking.perception.perceived import FORMAT_VERSION
+from tracking.perception.plug_in import import_plug_in, is_plug_in
+
+
+@dataclass(frozen=True)
+class Needs:
+    detector: str | None = None
+    appearance: str | None = None
+    """The kind of vector to measure in the pixels."""
+    camera: bool = False
+
+    @classmethod
+    def of(cls, source: VideoSource, reading: ReadOptions, options: PerceptionOptions) -> "Needs":
+        if source.pixels is None or source.problem is not None:
+            return cls()
+        appearance = options.appearance
+        if appearance == "auto":
+            appearance = "given" if (source.detections or "").lower().endswith(".npy") else PIXEL_APPEARANCE
+        return cls(
+            None if source.detections else options.detector or DEFAULT_DETECTOR,
+            appearance if appearance in ("color", "resnet") else None,
+            reading.camera_motion == "pixels" or (reading.camera_motion == "auto" and source.camera_motion is None),
+        )
+
+
+def needs_pixels(source: VideoSource, reading: ReadOptions, options: PerceptionOptions) -> bool:
+    return Needs.of(source, reading, options) != Needs()
+
+
+def uses_network(source: VideoSource, options: PerceptionOptions) -> bool:
+    """Whether a GPU would help. A plug-in is taken to be a network."""
+    needs = Needs.of(source, ReadOptions(), options)
+    return needs.detector is not None or needs.appearance == "resnet"
+
+
+def perception_key(source: VideoSource, reading: ReadOptions, options: PerceptionOptions) -> str:
+    """Classes and frame rate are no part of it: all classes are saved, and both are applied on loading."""
+    needs = Needs.of(source, reading, options)
+    boxes: list[object]
+    if needs.detector is None:
+        boxes = [source.detections, source.rows, source.stamp, reading.first_frame, reading.box_format]
+    else:
+        boxes = [needs.detector, detector_version(needs.detector), options.image_size, options.min_score]
+    pixels = [source.pixels, source.pixel_stamp or source.stamp]
+    facts = [FORMAT_VERSION, pixels, boxes, needs.appearance, needs.camera, reading.stride]
+    return hashlib.sha256(json.dumps(facts, default=int).encode()).hexdigest()[:24]
+
+
+def detector_version(name: str) -> str:
+    """Changes with a plug-in's module or a checkpoint's folder. A checkpoint on the hub is known by its name."""
+    if is_plug_in(name):
+        import_plug_in(name)
+        module = sys.modules[name.partition(":")[0]]
+        content = Path(inspect.getfile(module)).read_bytes() if getattr(module, "__file__", None) else b""
+    elif os.path.isdir(name):
+        content = repr(files_under(name)).encode()
+    else:
+        return ""
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def check_available(options: PerceptionOptions, runs_detector: bool = False) -> None:
+    """Fail before any work starts. `runs_detector` says that some video has no detections, so the default counts."""
+    detector = options.detector or (DEFAULT_DETECTOR if runs_detector else None)
+    if detector is not None and is_plug_in(detector):
+        import_plug_in(detector)
+    elif detector is not None:
+        is_path = detector.startswith(("/", ".", "~")) or detector.count("/") > 1
+        if is_path and not os.path.isdir(detector):
+            raise InputError("no such folder; a detector is a local folder, a name on the hub or a plug-in", detector)
+        _require_extra(f"the detector {detector}", "transformers", "timm")
+    if options.appearance == "resnet":
+        _require_extra("--appearance resnet", "timm")
+
+
+def _require_extra(user: str, *packages: str) -> None:
+    if missing := [package for package in packages if find_spec(package) is None]:
+        raise InputError(f"{user} needs {' and '.join(missing)}; install the extra detect: pip install '.[detect]'")

@@ -1,0 +1,57 @@
+"""What the user says about the detector and the appearance vectors."""
+
+import math
+import os
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from tracking.errors import InputError, unknown_name
+
+APPEARANCES = ("auto", "none", "color", "resnet", "given")
+PIXEL_APPEARANCE = "color"
+"""What "auto" means for a video with pixels whose detections carry no vectors."""
+DEFAULT_DETECTOR = "facebook/detr-resnet-50"
+DEFAULT_IMAGE_SIZE = 480
+DEFAULT_MIN_SCORE = 0.1
+SMALLEST_IMAGE_SIZE = 32
+
+
+@dataclass(frozen=True)
+class PerceptionOptions:
+    detector: str | None = None
+    """A Hugging Face checkpoint, by name or folder, or `package.module:function`. It runs where no detections are."""
+    appearance: str = "auto"
+    image_size: int | None = None
+    """The shorter side of the picture that a checkpoint sees. A checkpoint of fixed size keeps its own by default."""
+    batch_size: int = 4
+    """Frames that the detector sees at once."""
+    min_score: float | None = None
+    """The detector's weaker boxes are dropped. By default a plug-in, whose scale is its own, keeps all."""
+
+    def __post_init__(self) -> None:
+        if self.detector is not None:
+            if not isinstance(self.detector, str | os.PathLike) or not (name := os.fspath(self.detector)).strip():
+                raise InputError(f"detector must be a name, a folder or package.module:function, not {self.detector!r}")
+            # A worker's current folder is not the caller's.
+            folder = os.path.expanduser(name)
+            object.__setattr__(self, "detector", os.path.abspath(folder) if os.path.isdir(folder) else name)
+        if self.appearance not in APPEARANCES:
+            raise unknown_name("appearance", str(self.appearance), APPEARANCES)
+        if self.image_size is not None:
+            self._require_whole("image_size", SMALLEST_IMAGE_SIZE)
+        self._require_whole("batch_size", 1)
+        if self.min_score is not None:
+            if not (isinstance(self.min_score, Real) and math.isfinite(self.min_score)):
+                raise InputError(f"min_score must be a number, not {self.min_score!r}")
+            object.__setattr__(self, "min_score", float(self.min_score))
+
+    def _require_whole(self, name: str, least: int) -> None:
+        value = getattr(self, name)
+        if not (isinstance(value, Integral) and int(value) >= least):
+            raise InputError(f"{name} must be a whole number from {least}, not {value!r}")
+        object.__setattr__(self, name, int(value))
+
+    def describe(self) -> dict[str, Any]:
+        """All that can change a result, fit for JSON."""
+        return {name: getattr(self, name) for name in ("detector", "appearance", "image_size", "min_score")}

@@ -1,0 +1,123 @@
+"""What perception yields for a run of frames, and how it is joined and saved."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from tracking.arrays import Floats
+from tracking.errors import InputError
+from tracking.observations import CameraMotion
+from tracking.perception.cuts import THUMBNAIL_BYTES, find_cuts
+from tracking.schema import DETECTIONS
+
+FORMAT_VERSION = 1
+"""Raise it with any change to the layout or to what is measured: it is part of every key."""
+
+VIEWS = pa.schema([("frame", pa.int64()), ("to_next", pa.list_(pa.float64())), ("thumbnail", pa.binary())])
+"""A row for each frame that the stride keeps. `to_next` is the affine map to the next such frame, null if unknown."""
+
+
+@dataclass(frozen=True, eq=False)
+class Perceived:
+    first_frame: int
+    seconds: Floats
+    """Of every frame from `first_frame` on, whatever the stride; NaN where the source has no clock."""
+    frame_size: tuple[int, int] | None
+    """None only in a chunk where the stride keeps no frame."""
+    detections: pa.Table
+    """With the DETECTIONS schema, by frame. Supplied ones keep their `detection_id`; the detector's have none."""
+    vectors: NDArray[np.float16] | None
+    views: pa.Table
+    """With the VIEWS schema; empty where camera motion was not measured."""
+
+    @property
+    def last_frame(self) -> int:
+        return self.first_frame + len(self.seconds) - 1
+
+    def camera_motion(self) -> CameraMotion:
+        frame, to_next = self.views["frame"].to_numpy(), self.views["to_next"].combine_chunks()
+        is_followed = to_next.is_valid().to_numpy(zero_copy_only=False)
+        thumbnails = np.frombuffer(b"".join(self.views["thumbnail"].to_pylist()), np.uint8)
+        cuts = find_cuts(frame, thumbnails.reshape(-1, THUMBNAIL_BYTES), is_followed)
+        moved = frame[1:][is_followed[:-1]]
+        return CameraMotion(moved, to_next.flatten().to_numpy().reshape(-1, 2, 3)[: len(moved)], cuts)
+
+    @classmethod
+    def joined(cls, parts: Iterable[Self]) -> Self:
+        """Parts may come in any order, and overlap, as chunks of different lengths do."""
+        pieces: list[Self] = []
+        for part in sorted(parts, key=lambda part: (part.first_frame, -part.last_frame)):
+            wanted = pieces[-1].last_frame + 1 if pieces else part.first_frame
+            if part.first_frame > wanted:
+                raise InputError(f"the saved perception lacks frames {wanted} to {part.first_frame - 1}")
+            if part.last_frame >= wanted:
+                pieces.append(part._from(wanted))
+        if not pieces:
+            raise InputError("the saved perception has no frames")
+        vectors = [piece.vectors for piece in pieces if piece.vectors is not None]
+        return cls(
+            pieces[0].first_frame,
+            np.concatenate([piece.seconds for piece in pieces]),
+            next((piece.frame_size for piece in pieces if piece.frame_size), None),
+            pa.concat_tables(piece.detections for piece in pieces),
+            np.concatenate(vectors) if vectors else None,
+            pa.concat_tables(piece.views for piece in pieces),
+        )
+
+    def _from(self, frame: int) -> Self:
+        row, view = (np.searchsorted(table["frame"].to_numpy(), frame) for table in (self.detections, self.views))
+        return replace(
+            self,
+            first_frame=frame,
+            seconds=self.seconds[frame - self.first_frame :],
+            detections=self.detections.slice(row),
+            vectors=None if self.vectors is None else self.vectors[row:],
+            views=self.views.slice(view),
+        )
+
+    def to_bytes(self) -> bytes:
+        """A Parquet file of one row, with a list in each cell, since frames and detections differ in number."""
+        vectors = np.zeros((0, 0), np.float16) if self.vectors is None else self.vectors
+        lists = {
+            "seconds": pa.array(self.seconds),
+            "vectors": pa.array(vectors.ravel()),
+            **{f"detections.{name}": self.detections[name].combine_chunks() for name in DETECTIONS.names},
+            **{f"views.{name}": self.views[name].combine_chunks() for name in VIEWS.names},
+        }
+        facts = {
+            "format_version": FORMAT_VERSION,
+            "first_frame": self.first_frame,
+            "frame_size": self.frame_size,
+            "vector_width": vectors.shape[1],
+        }
+        cells = {name: pa.LargeListArray.from_arrays([0, len(values)], values) for name, values in lists.items()}
+        sink = pa.BufferOutputStream()
+        table = pa.table(cells, metadata={"perception": json.dumps(facts)})
+        pq.write_table(table, sink, compression="zstd", use_dictionary=False, write_page_checksum=True)
+        return sink.getvalue().to_pybytes()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, path: str | None = None) -> Self:
+        try:
+            table = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read()
+            facts = json.loads((table.schema.metadata or {})[b"perception"])
+        except (pa.ArrowException, OSError, KeyError, ValueError):
+            raise InputError("not a whole file of saved perception; delete it", path) from None
+        if (version := facts.get("format_version")) != FORMAT_VERSION:
+            raise InputError(f"saved perception of format {version}, where {FORMAT_VERSION} is read; delete it", path)
+        lists = {name: table[name][0].values for name in table.column_names}
+        width, size = facts["vector_width"], facts["frame_size"]
+        return cls(
+            facts["first_frame"],
+            lists["seconds"].to_numpy(),
+            tuple(size) if size else None,
+            pa.table([lists[f"detections.{name}"] for name in DETECTIONS.names], schema=DETECTIONS),
+            lists["vectors"].to_numpy().reshape(-1, width) if width else None,
+            pa.table([lists[f"views.{name}"] for name in VIEWS.names], schema=VIEWS),
+        )
