@@ -123,7 +123,7 @@ class Executor:
                 result = Outcome(attempt.task.key, error=f"{result.cause}; gave up after {MAX_ATTEMPTS} attempts")
             progress.count(failed=result.error is not None)
             progress.show()
-            yield replace(result, attempts=attempt.number)
+            yield replace(result, key=attempt.task.key, attempts=attempt.number)
 
 
 class InProcess:

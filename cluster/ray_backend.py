@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,7 @@ class RayBackend:
     def start(self, attempt: Attempt) -> None:
         from ray import cloudpickle
 
-        task = attempt.task
+        task = replace(attempt.task, key=None)  # the key stays here, so it may hold the caller's state
         if task.gpus > self.gpus():
             self._report_missing_gpus(task.gpus)
         name = getattr(task.function, "__name__", "task")

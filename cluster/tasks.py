@@ -12,7 +12,7 @@ class Task:
     """A call of `function(*args)`. It may run twice, if its worker is lost, so it must be safe to repeat."""
 
     key: Hashable
-    """The caller's name for the task, given back in its outcome."""
+    """The caller's name for the task, given back in its outcome. It is never sent to a worker."""
     function: Callable[..., Any]
     args: tuple[Any, ...] = ()
     gpus: float = 0.0

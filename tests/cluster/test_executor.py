@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -69,6 +70,11 @@ def test_urgent_follow_ups_overtake_and_withdrawn_ones_never_start(executor: Exe
                 executor.add(Task(word, note, (log, word)), urgent=word.startswith("urgent"))
             executor.withdraw(lambda task: task.key == "unwanted")
     assert log.read_text().split() == ["first", "urgent-1", "urgent-2", "plain", "last"]
+
+
+def test_an_outcome_has_the_very_key_of_its_task(executor: Executor) -> None:
+    key = threading.Lock()  # cannot be pickled
+    assert [(outcome.key, outcome.value) for outcome in executor.run([Task(key, abs, (-2,))])] == [(key, 2)]
 
 
 def test_an_exception_is_one_line_and_is_not_retried(executor: Executor, tmp_path: Path) -> None:
