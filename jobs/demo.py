@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 from jobs import storage
+from jobs.execution import Execution
+from jobs.options import require_lasting
 from tracking.errors import InputError
 from tracking.methods import DEFAULT_METHOD
 
@@ -28,7 +30,7 @@ def demo(
 ) -> None:
     """Track and score two short pedestrian scenes on an embedded Ray."""
     from cluster.session import EMBEDDED
-    from jobs.track_job import Execution, require_lasting, run_tracking
+    from jobs.track_job import run_tracking
     from jobs.track_task import TrackSettings
     from tracking.loading import ReadOptions
     from tracking.recipe import Recipe

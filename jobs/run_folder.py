@@ -14,11 +14,23 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jobs import __version__, storage
+from jobs.saved_perception import SavedPerception
 from tracking.errors import InputError
 from tracking.formats.names import file_stem
 
 FORMAT_VERSION = 1
-RECORDED_PACKAGES = ("numpy", "pyarrow", "ray", "scipy", "torch")
+OWN_CACHE = "perception"
+RECORDED_PACKAGES = (
+    "av",
+    "opencv-python-headless",
+    "timm",
+    "transformers",
+    "numpy",
+    "pyarrow",
+    "ray",
+    "scipy",
+    "torch",
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,10 @@ class VideoRecord:
     detections: int = 0
     tracks: int = 0
     rows: int = 0
+    cuts: list[int] = field(default_factory=list)
+    """The first frame of each new shot."""
+    perception: str | None = None
+    """For `RunFolder.perception_of`. None if no pixel was needed."""
     seconds: dict[str, float] = field(default_factory=dict)
     """For each stage."""
 
@@ -66,7 +82,7 @@ class RunFolder:
             tables = self._stems(self.tracks, ".parquet")
             # Settings that have produced nothing bind nobody: the cure for a failure is often another option.
             if not tables:
-                self._write_manifest([source], settings)
+                self._write_manifest([source], settings, (manifest or {}).get("cache"))
                 return {}
             if manifest is None:
                 raise InputError("holds tracks but no run.json, so it is not a run. Choose another --out.", self.url)
@@ -79,6 +95,25 @@ class RunFolder:
         except OSError as error:
             raise InputError(f"cannot be used as a run folder: {error}", self.url) from error
         return done
+
+    def use_cache(self, cache: str | None) -> str:
+        """Where a claimed run saves perception: in `cache`, which it remembers, or else where it did last."""
+        manifest = self._read_manifest() or {}
+        if cache is None:
+            return self._follow(manifest.get("cache") or OWN_CACHE)
+        if manifest.get("cache") != self.way_to(cache):
+            self._write(self._manifest, {**manifest, "cache": self.way_to(cache)})
+        return cache
+
+    def perception_of(self, record: VideoRecord) -> SavedPerception | None:
+        return None if record.perception is None else SavedPerception(self._follow(record.perception))
+
+    def way_to(self, url: str) -> str:
+        """A place as it is recorded: relative if it is in the run, so that the run can be moved."""
+        return storage.without_credentials(url.removeprefix(f"{self.url}/"))
+
+    def _follow(self, way: str) -> str:
+        return f"{self.url}/{way}" if storage.is_relative(way) else way
 
     def records(self) -> dict[str, VideoRecord]:
         """By video. A damaged record is left out, so that its video is tracked again."""
@@ -134,12 +169,13 @@ class RunFolder:
             raise InputError(f"{cause} Choose another --out.", self._manifest)
         return manifest
 
-    def _write_manifest(self, inputs: list[str], settings: Mapping[str, Any]) -> None:
+    def _write_manifest(self, inputs: list[str], settings: Mapping[str, Any], cache: str | None) -> None:
         manifest = {
             "format_version": FORMAT_VERSION,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             "inputs": inputs,
             "settings": settings,
+            "cache": cache or OWN_CACHE,
             "versions": _versions(),
         }
         self._write(self._manifest, manifest)

@@ -7,34 +7,61 @@ import typer
 from typer import Option
 
 from jobs import storage
+from jobs.execution import CHUNK_SECONDS, SLOW_CHUNK_SECONDS, Execution
 from jobs.options import Address, Device, Workers, parse_classes, parse_frame_size, parse_overrides
 from tracking.methods import DEFAULT_METHOD, METHODS
+from tracking.perception.options import DEFAULT_DETECTOR, DEFAULT_IMAGE_SIZE, DEFAULT_MIN_SCORE, PerceptionOptions
 
 
 class Appearance(StrEnum):
+    AUTO = "auto"
     NONE = "none"
+    COLOR = "color"
+    RESNET = "resnet"
+    GIVEN = "given"
 
 
 class CameraMotion(StrEnum):
     AUTO = "auto"
     FILE = "file"
+    PIXELS = "pixels"
     NONE = "none"
 
 
 def track(
     source: Annotated[
         str,
-        typer.Argument(metavar="INPUT", help="A detections file, a MOT-style or KITTI dataset, a folder or a glob."),
+        typer.Argument(metavar="INPUT", help="A video, images, detections, a dataset, or a folder or glob of them."),
     ],
     out: Annotated[str, Option(metavar="RUN", help="The run folder. The same command again resumes it.")],
     method: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
     detections: Annotated[
         str | None, Option(metavar="NAME", help="Which detections: det/NAME.txt of each video, or a file or folder.")
     ] = None,
+    detector: Annotated[
+        str | None,
+        Option(
+            metavar="MODEL",
+            help="For videos without detections: a Hugging Face checkpoint, by name or folder, or your own "
+            f"package.module:function. Default: {DEFAULT_DETECTOR}.",
+        ),
+    ] = None,
+    image_size: Annotated[
+        int | None,
+        Option(metavar="PIXELS", help=f"The shorter side that a checkpoint sees. Default: {DEFAULT_IMAGE_SIZE}."),
+    ] = None,
+    min_score: Annotated[
+        float | None,
+        Option(
+            metavar="S", help=f"Drop the detector's weaker boxes. Default: {DEFAULT_MIN_SCORE}; a plug-in keeps all."
+        ),
+    ] = None,
     classes: Annotated[str | None, Option(metavar="A,B", help="Track only these classes.")] = None,
-    appearance: Annotated[Appearance, Option(help="Appearance vectors; none is boxes alone.")] = Appearance.NONE,
+    appearance: Annotated[
+        Appearance, Option(help="auto uses vectors given with the detections, or else the pixels; none is boxes alone.")
+    ] = Appearance.AUTO,
     camera_motion: Annotated[
-        CameraMotion, Option(help="auto and file use a video's gmc.txt if it has one; none is a still camera.")
+        CameraMotion, Option(help="auto uses a video's gmc.txt (file), or else its pixels; none is a still camera.")
     ] = CameraMotion.AUTO,
     fps: Annotated[float | None, Option(metavar="F", help="Frames a second. Default: the source's own.")] = None,
     frame_size: Annotated[str | None, Option(metavar="WxH", help="In pixels. Default: the source's own.")] = None,
@@ -53,15 +80,33 @@ def track(
     ] = None,
     score: Annotated[bool, Option("--score", help="Then score the run against the ground truth in INPUT.")] = False,
     workers: Workers = None,
-    device: Annotated[Device, Option(help="Where the method's networks run.")] = Device.AUTO,
+    device: Annotated[Device, Option(help="Where the networks of perception and of the method run.")] = Device.AUTO,
+    gpus_per_task: Annotated[
+        float | None,
+        Option(min=0, metavar="G", help="The share of a GPU for each chunk that uses a network. Default: 1, if any."),
+    ] = None,
     associate_gpus: Annotated[
         float, Option(min=0, metavar="G", help="The share of a GPU that each association task gets.")
     ] = 0.0,
+    batch_size: Annotated[
+        int, Option(min=1, metavar="N", help="Frames that the detector sees at once.")
+    ] = PerceptionOptions.batch_size,
+    chunk_seconds: Annotated[
+        float | None,
+        Option(
+            metavar="S",
+            help=f"Seconds of video in each perception task. Default: {CHUNK_SECONDS:g}, "
+            f"or {SLOW_CHUNK_SECONDS:g} for a network that holds no GPU.",
+        ),
+    ] = None,
+    cache: Annotated[
+        str | None, Option(metavar="DIR", help="Where perception is saved; runs may share it. Default: RUN/perception.")
+    ] = None,
     address: Address = None,
 ) -> None:
     """Track every video of INPUT, and write a Parquet table for each to RUN/tracks."""
     # Imported here, so that --help answers at once.
-    from jobs.track_job import Execution, run_tracking
+    from jobs.track_job import run_tracking
     from jobs.track_task import TrackSettings
     from tracking.loading import ReadOptions
     from tracking.recipe import Recipe
@@ -76,6 +121,7 @@ def track(
         camera_motion=camera_motion.value,
     )
     recipe = Recipe.build(method, parse_overrides(overrides or []), weights and storage.absolute(weights))
-    settings = TrackSettings(recipe, reading, detections, appearance.value)
-    execution = Execution(workers, address, device.value, associate_gpus)
+    perception = PerceptionOptions(detector, appearance.value, image_size, batch_size, min_score)
+    settings = TrackSettings(recipe, reading, detections, perception)
+    execution = Execution(workers, address, device.value, associate_gpus, gpus_per_task, chunk_seconds, cache or None)
     raise typer.Exit(run_tracking(source, out, settings, execution, score))

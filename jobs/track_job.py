@@ -2,43 +2,22 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 import cluster
 from jobs import storage
+from jobs.execution import Execution
 from jobs.exit_codes import ALL_DONE, SOME_FAILED
 from jobs.options import require_lasting
+from jobs.perceive_task import Perception
 from jobs.run_folder import RunFolder, VideoRecord, result_key
+from jobs.stages import Order, run_stages
 from jobs.track_report import TrackReport
 from jobs.track_task import TrackSettings, track_video
 from tracking.errors import InputError
 from tracking.formats.discovery import VideoSource, find_videos
 from tracking.formats.truth import find_truth
-
-
-@dataclass(frozen=True)
-class Execution:
-    """How a job is carried out. None of it changes the tracks, so a resume may change all of it."""
-
-    workers: int | None = None
-    address: str | None = None
-    device: str = "auto"
-    associate_gpus: float = 0.0
-
-    def __post_init__(self) -> None:
-        if self.associate_gpus > 1:
-            raise InputError(f"--associate-gpus is a share of one GPU, at most 1, not {self.associate_gpus:g}")
-        if self.device == "cuda" and not self._may_use_gpu:
-            raise InputError("--device cuda needs a GPU for each task: add --associate-gpus 1, or a share such as 0.25")
-
-    @property
-    def association_device(self) -> str:
-        return self.device if self._may_use_gpu else "cpu"
-
-    @property
-    def _may_use_gpu(self) -> bool:
-        """On Ray, a task keeps off the GPUs that it has not been given."""
-        return self.workers == 0 or self.associate_gpus > 0
+from tracking.perception import check_available, uses_network
+from tracking.perception.needs import detector_version
 
 
 def run_tracking(source: str, out: str, settings: TrackSettings, execution: Execution, score: bool) -> int:
@@ -49,10 +28,12 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
     truth = _where_truth_is(source, videos)
     if score and truth is None:
         raise InputError("--score needs ground truth, and there is no gt/gt.txt or label_02/ for these videos", source)
+    _check_perception(videos, settings, execution)
 
-    run, described = RunFolder(storage.absolute(out)), settings.describe()
-    keys = {video.name: result_key(video.stamp, described) for video in videos}
-    earlier = run.claim(storage.absolute(source), keys, described)
+    run = RunFolder(storage.absolute(out))
+    keys = _result_keys(videos, settings)
+    earlier = run.claim(storage.absolute(source), keys, settings.describe())
+    cache = run.use_cache(execution.cache and storage.absolute(execution.cache))
     current = {name: record for name, record in earlier.items() if record.key == keys.get(name)}
     to_do = [video for video in videos if video.name not in current]
     if to_do:
@@ -62,8 +43,8 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
     report = TrackReport(out, already_done=current.values())
     report.warn_of_leftovers(earlier.keys() - keys.keys())
     with cluster.open_executor(execution.workers, execution.address) as executor:
-        outcomes = executor.run(_tasks(to_do, keys, settings, execution, run), description="tracking")
-        for record in _records(outcomes, keys, run):
+        orders = _orders(to_do, keys, settings, execution, run, cache)
+        for record in _records(run_stages(executor, orders, execution, "tracking"), keys, run):
             report.add(record)
         report.print_summary(seconds=time.monotonic() - start)
         exit_code = SOME_FAILED if report.failures else ALL_DONE
@@ -84,17 +65,40 @@ def _where_truth_is(source: str, videos: Sequence[VideoSource]) -> str | None:
     return source if files else None
 
 
-def _tasks(
+def _check_perception(videos: Sequence[VideoSource], settings: TrackSettings, execution: Execution) -> None:
+    check_available(settings.perception, runs_detector=any(map(_runs_detector, videos)))
+    execution.check_device(any(uses_network(video, settings.perception) for video in videos))
+    if execution.cache is not None:
+        require_lasting(execution.cache, "--cache")
+        storage.check_writable(storage.absolute(execution.cache))
+
+
+def _runs_detector(video: VideoSource) -> bool:
+    return video.detections is None and video.pixels is not None and video.problem is None
+
+
+def _result_keys(videos: Sequence[VideoSource], settings: TrackSettings) -> dict[str, str]:
+    """An edited plug-in or a checkpoint saved anew counts as a changed input."""
+    described, detector = settings.describe(), settings.perception.detector
+    version = "" if detector is None else detector_version(detector)
+    stamps = {video.name: video.stamp + version if _runs_detector(video) else video.stamp for video in videos}
+    return {name: result_key(stamp, described) for name, stamp in stamps.items()}
+
+
+def _orders(
     videos: Sequence[VideoSource],
     keys: Mapping[str, str],
     settings: TrackSettings,
     execution: Execution,
     run: RunFolder,
-) -> Iterator[cluster.Task]:
+    cache: str,
+) -> Iterator[Order]:
     """Largest first, so that no long video is left to run alone at the end."""
+    place = execution.for_association()
     for video in sorted(videos, key=lambda video: (-video.size, video.name)):
-        arguments = (video, settings, execution.association_device, run, keys[video.name])
-        yield cluster.Task(video.name, track_video, arguments, gpus=execution.associate_gpus)
+        needs = Perception.needed(video, settings.reading, settings.perception, cache)
+        arguments = (video, settings, needs and needs.saved, place.device, run, keys[video.name])
+        yield Order(cluster.Task(video.name, track_video, arguments, place.gpus), needs)
 
 
 def _records(outcomes: Iterable[cluster.Outcome], keys: Mapping[str, str], run: RunFolder) -> Iterator[VideoRecord]:

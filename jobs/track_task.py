@@ -1,15 +1,15 @@
-"""What a worker does for one video of `trackfleet track`."""
+"""What a worker does to associate one video of `trackfleet track`."""
 
-import time
-import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from jobs import storage
 from jobs.run_folder import RunFolder, VideoRecord
-from tracking.errors import InputWarning
-from tracking.formats.discovery import VideoSource
+from jobs.saved_perception import SavedPerception
+from jobs.task_log import TaskLog
+from tracking.formats.source import VideoSource
 from tracking.loading import ReadOptions, load_observations
+from tracking.perception import PerceptionOptions
 from tracking.recipe import Recipe
 
 
@@ -20,36 +20,46 @@ class TrackSettings:
     recipe: Recipe
     reading: ReadOptions
     detections: str | None = None
-    appearance: str = "none"
+    perception: PerceptionOptions = field(default_factory=PerceptionOptions)
 
     def describe(self) -> dict[str, Any]:
         return {
             **self.recipe.describe(),
             "detections": self.detections and storage.without_credentials(self.detections),
-            "appearance": self.appearance,
+            **self.perception.describe(),
             **asdict(self.reading),
         }
 
 
-def track_video(source: VideoSource, settings: TrackSettings, device: str, run: RunFolder, key: str) -> VideoRecord:
+def track_video(
+    source: VideoSource,
+    settings: TrackSettings,
+    saved: SavedPerception | None,
+    device: str,
+    run: RunFolder,
+    key: str,
+    earlier: TaskLog,
+) -> VideoRecord:
     """Save the video's tracks in the run. Only their record travels back, so the driver never holds any rows."""
     from tracking.association import make_tracks  # the driver needs no method's libraries
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
-        start = time.perf_counter()
-        observations = load_observations(source, settings.reading)
-        loaded = time.perf_counter()
+    log = TaskLog()
+    log.extend(earlier)
+    with log.stage("read"):
+        perceived = None if saved is None else saved.load()
+        observations = load_observations(source, settings.reading, settings.perception, perceived)
+    with log.stage("associate"):
         table = make_tracks(observations, settings.recipe, source.name, device)
-        associated = time.perf_counter()
     record = VideoRecord(
         video=source.name,
         key=key,
-        warnings=list(dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, InputWarning))),
+        warnings=log.warnings,
         detections=len(observations.detections),
         tracks=len(table["track_id"].unique()),
         rows=table.num_rows,
-        seconds={"read": loaded - start, "associate": associated - loaded},
+        cuts=observations.camera.cuts.tolist(),
+        perception=None if saved is None else run.way_to(saved.url),
+        seconds=log.seconds,
     )
     run.save_result(table, record)
     return record

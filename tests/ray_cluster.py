@@ -2,6 +2,7 @@
 
 import atexit
 import functools
+import json
 import os
 import shutil
 import signal
@@ -32,9 +33,12 @@ class RayCluster:
     client_variables: dict[str, str]
     """What a process needs in its environment to be let in."""
 
-    def submit(self, *entrypoint: str, working_dir: Path = REPOSITORY) -> subprocess.CompletedProcess[str]:
+    def submit(
+        self, *entrypoint: str, working_dir: Path = REPOSITORY, variables: dict[str, str] | None = None
+    ) -> subprocess.CompletedProcess[str]:
         """`ray job submit --working-dir . -- ENTRYPOINT`, to its end."""
-        command = [*RAY, "job", "submit", "--address", self.dashboard, "--working-dir", ".", "--", *entrypoint]
+        options = ["--working-dir", ".", "--runtime-env-json", json.dumps({"env_vars": variables or {}})]
+        command = [*RAY, "job", "submit", "--address", self.dashboard, *options, "--", *entrypoint]
         environment = {**environment_without_ray(), **self.client_variables}
         return subprocess.run(command, cwd=working_dir, env=environment, capture_output=True, text=True, timeout=300)
 

@@ -1,6 +1,7 @@
 """Small datasets, and ways to give commands on them."""
 
 import io
+import json
 import subprocess
 import sys
 import warnings
@@ -69,6 +70,10 @@ def write_dataset(folder: Path) -> Path:
 
 def read_tracks(run: Path) -> pa.Table:
     return pq.read_table(run / "tracks").sort_by([(name, "ascending") for name in ("video", "frame", "track_id")])
+
+
+def read_record(run: Path, video: str) -> dict:
+    return json.loads((run / "videos" / f"{video}.json").read_text())
 
 
 def tracks_by_video(run: Path) -> dict[str, int]:

@@ -10,7 +10,7 @@ import fsspec
 import pyarrow.parquet as pq
 import pytest
 
-from tests.jobs.commands import read_tracks, track, trackfleet, tracks_by_video, write_video
+from tests.jobs.commands import read_record, read_tracks, track, trackfleet, tracks_by_video, write_video
 from tracking import schema
 
 ALL_TRACKS = {"0002": 1, "long": 3, "é [x] 50%": 2}
@@ -23,10 +23,6 @@ def versions(run: Path) -> dict[str, tuple[int, int]]:
 
 def rewritten(run: Path, before: dict[str, tuple[int, int]]) -> set[str]:
     return {name for name, version in versions(run).items() if before.get(name) != version}
-
-
-def record(run: Path, video: str) -> dict:
-    return json.loads((run / "videos" / f"{video}.json").read_text())
 
 
 def spoil(detections: Path, line: int) -> None:
@@ -47,7 +43,7 @@ def test_a_dataset_becomes_a_run_folder(dataset: Path, run: Path) -> None:
     assert manifest["settings"]["method"] == "kalman"
     assert manifest["settings"]["settings"]["smooth"] is False
     assert {"trackfleet", "ray", "torch"} <= manifest["versions"].keys()
-    assert record(run, "long")["seconds"].keys() == {"read", "associate"}
+    assert read_record(run, "long")["seconds"].keys() == {"read", "associate"}
 
 
 def test_the_largest_video_goes_first(dataset: Path, run: Path) -> None:
@@ -140,21 +136,21 @@ def test_a_malformed_file_fails_its_video_only_until_it_is_mended(dataset: Path,
     assert "oops" in ended.err
     assert "Traceback" not in ended.err
     assert "Failed: long" in ended.out
-    assert "line 7" in record(run, "long")["error"]
+    assert "line 7" in read_record(run, "long")["error"]
     assert tracks_by_video(run).keys() == ALL_TRACKS.keys() - {"long"}
 
     before = versions(run)
     write_video(dataset / "long", frames=60, walkers=3)
     assert track(dataset, run).code == 0
     assert rewritten(run, before) == {"long.parquet"}
-    assert record(run, "long")["error"] is None
+    assert read_record(run, "long")["error"] is None
 
 
 def test_an_assumed_frame_rate_is_said_and_recorded(dataset: Path, run: Path) -> None:
     (dataset / "long/seqinfo.ini").unlink()
     assert "30 frames a second are assumed" in track(dataset, run).err
-    assert ["assumed" in warning for warning in record(run, "long")["warnings"]] == [True]
-    assert record(run, "0002")["warnings"] == []
+    assert ["assumed" in warning for warning in read_record(run, "long")["warnings"]] == [True]
+    assert read_record(run, "0002")["warnings"] == []
 
 
 def test_truth_is_not_opened_without_score(dataset: Path, run: Path) -> None:
