@@ -1,0 +1,136 @@
+"""What perception costs beyond bare decoding and the bare detector, and whether its memory grows with a video's length.
+
+python -m benchmarks.perception_cost [decoding] [detector] [memory]
+
+Times are CPU seconds of all threads, so reading ahead hides nothing.
+"""
+
+import argparse
+import multiprocessing
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from threading import Event, Thread
+
+import av
+import psutil
+
+from tests.shared_data import data_folder
+from tracking.formats.discovery import find_videos
+from tracking.formats.source import VideoSource
+from tracking.loading import ReadOptions
+from tracking.perception import DEFAULT_DETECTOR, PerceptionOptions, perceive, perceive_chunk, plan_chunks
+
+READING = ReadOptions(camera_motion="pixels")
+OPTIONS = PerceptionOptions(appearance="color")
+
+
+def mot17_11() -> VideoSource:
+    return find_videos(str(data_folder() / "val/mot17/MOT17-11"))[0]
+
+
+def cpu_seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def compare(what: str, frames: int, bare: Callable[[], object], whole: Callable[[], object]) -> None:
+    """In mirrored order, so that a drift in the machine's speed falls on both."""
+    first, second, third, fourth = map(cpu_seconds, (bare, whole, whole, bare))
+    bare_ms, whole_ms = 500 * (first + fourth) / frames, 500 * (second + third) / frames
+    print(f"{what}: {whole_ms:.1f} ms a frame, {whole_ms / bare_ms:.2f} times the bare {bare_ms:.1f} ms", flush=True)
+
+
+def decoding() -> None:
+    source = mot17_11()
+
+    def bare() -> None:
+        with av.open(source.pixels) as container:
+            container.streams.video[0].thread_count = 1
+            for _ in container.decode(video=0):
+                pass
+
+    frames = plan_chunks(source, 60)[-1].last_frame
+    compare("decoding, color and camera motion", frames, bare, lambda: perceive(source, READING, OPTIONS))
+
+
+def detector() -> None:
+    import torch
+
+    from tracking.perception.checkpoint import Checkpoint
+
+    source = replace(mot17_11(), detections=None)
+    chunk = plan_chunks(source, 0.25)[0]
+    with av.open(source.pixels) as container:
+        images = [frame.to_ndarray(format="rgb24") for frame in islice(container.decode(video=0), chunk.last_frame)]
+    checkpoint, size = Checkpoint(DEFAULT_DETECTOR, None, None, "cpu"), OPTIONS.batch_size
+    batches = [checkpoint.inputs(images[start : start + size]) for start in range(0, len(images), size)]
+
+    @torch.inference_mode()
+    def bare() -> None:
+        for batch in batches:
+            checkpoint.model(**batch)
+
+    perceive_chunk(source, plan_chunks(source, 0.01)[0], READING, OPTIONS, "cpu")
+    compare("with the detector", len(images), bare, lambda: perceive_chunk(source, chunk, READING, OPTIONS, "cpu"))
+
+
+def slow_detector(images: list) -> list:
+    """Slower than decoding, so that frames would pile up if nothing held the reader back."""
+    time.sleep(0.04 * len(images))
+    return [[(90 * i, 300, 90 * i + 80, 600) for i in range(20)] for _ in images]
+
+
+def peak_megabytes(path: str) -> float:
+    process, done, sizes = psutil.Process(), Event(), []
+
+    def watch() -> None:
+        while not done.wait(0.02):
+            sizes.append(process.memory_info().rss)
+
+    Thread(target=watch).start()
+    try:
+        perceive(find_videos(path)[0], READING, PerceptionOptions("benchmarks.perception_cost:slow_detector"))
+    finally:
+        done.set()
+    return max(sizes) / 2**20
+
+
+def write_repeated(source: str, path: Path, frames: int, times: int) -> None:
+    with av.open(path, "w") as out:
+        stream = None
+        for turn in range(times):
+            with av.open(source) as container:
+                original = container.streams.video[0]
+                stream = stream or out.add_stream_from_template(original)
+                for packet in islice(container.demux(original), frames):
+                    shift = turn * 2 * frames * packet.duration
+                    packet.pts, packet.dts, packet.stream = packet.pts + shift, packet.dts + shift, stream
+                    out.mux(packet)
+
+
+def memory(frames: int = 60) -> None:
+    peaks = []
+    with tempfile.TemporaryDirectory() as folder:
+        for times in (1, 10):
+            write_repeated(str(mot17_11().pixels), path := Path(folder, f"{times}.mp4"), frames, times)
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                peaks.append(fresh.submit(peak_megabytes, str(path)).result())
+    print(f"memory: {peaks[1]:.0f} MB for {10 * frames} frames, {peaks[1] / peaks[0]:.2f} times that for {frames}")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (decoding, detector, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    for name in parser.parse_args().parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
