@@ -190,7 +190,10 @@ class RunFolder:
                 f"{name} is {json.dumps(there.get(name))} there and {json.dumps(here.get(name))} here"
                 for name in differing
             )
-            raise InputError(f"holds a run with other settings: {changes}. Choose another --out.", self.url)
+            own_cache = f"{self.url}/{OWN_CACHE}"
+            reuse = f" With --cache {own_cache} it reuses what perception it can."
+            advice = f"Choose another --out.{reuse if storage.file_names(own_cache) else ''}"
+            raise InputError(f"holds a run with other settings: {changes}. {advice}", self.url)
 
     def _check_same_videos(self, inputs: list[str], strangers: Collection[str]) -> None:
         """Another input may continue a run if it has all of the run's videos: a moved dataset, or a wider glob."""

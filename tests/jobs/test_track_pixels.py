@@ -133,6 +133,7 @@ def test_perception_settings_bind_the_run_and_the_batch_size_does_not(clips: Pat
     assert json.loads((run / "run.json").read_text())["settings"]["detector"] == DETECTOR[1]
     assert "(1 already done)" in track(clips, run, *DETECTOR, "--batch-size", 1, "--gpus-per-task", 0.5).out
     assert "min_score" in track(clips, run, *DETECTOR, "--min-score", 0.9).err
+    assert f"--cache {run}/perception" in track(clips, run, *DETECTOR, "--classes", "object").err
 
 
 @pytest.mark.parametrize(
