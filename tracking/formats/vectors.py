@@ -59,7 +59,7 @@ def read_vectors(sheet: Sheet, guess: bool = False) -> Floats | None:
         raise InputError(f"column {name!r} holds lists of {values.type}, not of numbers", sheet.path)
     vectors = np.full((len(sheet), width), np.nan, np.float32)
     vectors[filled] = values.to_numpy(zero_copy_only=False).reshape(-1, width)
-    unusable = ~np.isfinite(vectors).all(axis=1)
+    unusable = np.asarray(~np.isfinite(vectors).all(axis=1))
     sheet.warn_of(unusable, "detections have no appearance vector")
     vectors[unusable] = np.nan
     return vectors

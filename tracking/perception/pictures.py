@@ -51,9 +51,9 @@ class Developer:
         frame, (width, height) = decoded.frame, decoded.stored_size
         turns = round(frame.rotation / 90) % 4
         shrink = max(1.0, max(width, height) / REDUCED_SIDE)
-        reduced_size = (max(1, round(side / shrink)) for side in (width, height))
-        reduced = self._reducer.reformat(frame, *reduced_size, format="yuv444p", interpolation="AREA", threads=1)
-        yuv = np.ascontiguousarray(np.rot90(reduced.to_ndarray(), turns, axes=(1, 2)))
+        columns, rows = (max(1, round(side / shrink)) for side in (width, height))
+        reduced = self._reducer.reformat(frame, columns, rows, "yuv444p", interpolation="AREA", threads=1)
+        yuv = np.ascontiguousarray(np.rot90(reduced.to_ndarray(), turns, axes=(1, 2)), np.uint8)
         rgb = None
         if self._converter is not None:
             rgb = _turned(self._converter.reformat(frame, width, height, "rgb24", threads=1).to_ndarray(), turns)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import cv2
 import numpy as np
@@ -30,7 +31,7 @@ class ResNet:
         self._device = pick_device(device)
         try:
             # The last layer knows ImageNet's classes, in which all people are alike.
-            model = timm.create_model(f"hf-hub:{MODEL}", pretrained=True, features_only=True, out_indices=(2, 3))
+            model: Any = timm.create_model(f"hf-hub:{MODEL}", pretrained=True, features_only=True, out_indices=(2, 3))
         except OSError as error:
             raise InputError(f"cannot load it ({error}); use --appearance color", MODEL) from None
         self._mean, self._deviation = (
