@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from threading import Event, Thread
@@ -23,7 +24,7 @@ from tests.shared_data import data_folder
 from tracking.formats.discovery import find_videos
 from tracking.formats.source import VideoSource
 from tracking.loading import ReadOptions
-from tracking.perception import DEFAULT_DETECTOR, PerceptionOptions, perceive, perceive_chunk, plan_chunks
+from tracking.perception import PerceptionOptions, perceive, perceive_chunk, plan_chunks
 
 READING = ReadOptions(camera_motion="pixels")
 OPTIONS = PerceptionOptions(appearance="color")
@@ -39,11 +40,8 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def compare(what: str, frames: int, bare: Callable[[], object], whole: Callable[[], object]) -> None:
-    """In mirrored order, so that a drift in the machine's speed falls on both."""
-    first, second, third, fourth = map(cpu_seconds, (bare, whole, whole, bare))
-    bare_ms, whole_ms = 500 * (first + fourth) / frames, 500 * (second + third) / frames
-    print(f"{what}: {whole_ms:.1f} ms a frame, {whole_ms / bare_ms:.2f} times the bare {bare_ms:.1f} ms", flush=True)
+def report(what: str, frames: int, bare: float, whole: float) -> None:
+    print(f"{what}: {1000 * whole / frames:.1f} ms a frame, {whole / bare:.2f} times the bare cost", flush=True)
 
 
 def decoding() -> None:
@@ -56,28 +54,30 @@ def decoding() -> None:
                 pass
 
     frames = plan_chunks(source, 60)[-1].last_frame
-    compare("decoding, color and camera motion", frames, bare, lambda: perceive(source, READING, OPTIONS))
+    whole = partial(perceive, source, READING, OPTIONS)
+    # In mirrored order, so that a drift in the machine's speed falls on both.
+    first, second, third, fourth = map(cpu_seconds, (bare, whole, whole, bare))
+    report("decoding, color and camera motion", 2 * frames, first + fourth, second + third)
 
 
 def detector() -> None:
+    """The bare model is timed inside the stage: between two runs, speed drifts by more than the rest costs."""
     import torch
+    from transformers import DetrForObjectDetection
 
-    from tracking.perception.checkpoint import Checkpoint
-
+    torch.set_num_threads(1)
     source = replace(mot17_11(), detections=None)
-    chunk = plan_chunks(source, 0.25)[0]
-    with av.open(source.pixels) as container:
-        images = [frame.to_ndarray(format="rgb24") for frame in islice(container.decode(video=0), chunk.last_frame)]
-    checkpoint, size = Checkpoint(DEFAULT_DETECTOR, None, None, "cpu"), OPTIONS.batch_size
-    batches = [checkpoint.inputs(images[start : start + size]) for start in range(0, len(images), size)]
-
-    @torch.inference_mode()
-    def bare() -> None:
-        for batch in batches:
-            checkpoint.model(**batch)
-
     perceive_chunk(source, plan_chunks(source, 0.01)[0], READING, OPTIONS, "cpu")
-    compare("with the detector", len(images), bare, lambda: perceive_chunk(source, chunk, READING, OPTIONS, "cpu"))
+    marks = []
+
+    def mark(module: torch.nn.Module, *_: object) -> None:
+        if isinstance(module, DetrForObjectDetection):
+            marks.append(time.thread_time())
+
+    chunk, hooks = plan_chunks(source, 0.4)[0], torch.nn.modules.module
+    with hooks.register_module_forward_pre_hook(mark), hooks.register_module_forward_hook(mark):
+        whole = cpu_seconds(lambda: perceive_chunk(source, chunk, READING, OPTIONS, "cpu"))
+    report("with the detector", chunk.last_frame, sum(marks[1::2]) - sum(marks[::2]), whole)
 
 
 def slow_detector(images: list) -> list:

@@ -13,8 +13,8 @@ FEWEST_AGREEING = 8
 LEAST_AGREEING_SHARE = 0.2
 LEAST_COVERED_SHARE = 0.04
 """Corners that agree in a smaller part of the picture are on one object, or on a caption."""
-TOLERANCE = 1.0
-"""In pixels of the grey picture."""
+TOLERANCES = (0.3, 1.0)
+"""In pixels of the grey picture. The tight one keeps the parallax of near things out; the loose one is for blur."""
 LARGEST_MASKED_SHARE = 0.5
 """A larger box is scenery, or leaves nothing else to follow."""
 _WINDOW = (15, 15)
@@ -75,8 +75,10 @@ def _follow(before: NDArray, after: NDArray, corners: NDArray, guess: tuple[floa
     needed = max(FEWEST_AGREEING, LEAST_AGREEING_SHARE * len(corners))
     if kept.sum() < needed:
         return None
-    affine, agrees = cv2.estimateAffinePartial2D(corners[kept], moved[kept], ransacReprojThreshold=TOLERANCE)
-    if affine is None or agrees.sum() < needed or not 0.25 < np.linalg.det(affine[:, :2]) < 4:
-        return None
-    covered = cv2.contourArea(cv2.convexHull(corners[kept][agrees.ravel() == 1]))
-    return np.asarray(affine, float) if covered >= LEAST_COVERED_SHARE * before.size else None
+    for tolerance in TOLERANCES:
+        affine, agrees = cv2.estimateAffinePartial2D(corners[kept], moved[kept], ransacReprojThreshold=tolerance)
+        if affine is not None and agrees.sum() >= needed and 0.25 < np.linalg.det(affine[:, :2]) < 4:
+            covered = cv2.contourArea(cv2.convexHull(corners[kept][agrees.ravel() == 1]))
+            if covered >= LEAST_COVERED_SHARE * before.size:
+                return np.asarray(affine, float)
+    return None
