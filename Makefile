@@ -5,7 +5,7 @@ INSTALLED := $(VENV)/.installed
 
 TRACKFLEET_DATA ?= ../shared/data
 TRAINING_SETS := $(addprefix $(TRACKFLEET_DATA)/train/,mot17 mot15 dancetrack sportsmot kitti)
-LEARNED ?= crf-rnn
+LEARNED ?= crf-rnn mht-blstm
 
 .PHONY: demo test lint install weights
 

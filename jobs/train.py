@@ -19,6 +19,7 @@ def train(
     seed: Annotated[int, typer.Option(min=0, help="The same seed and data give the same weights.")] = 0,
     effort: Annotated[float, typer.Option(help="Scales the length of training; 1 is the shipped recipe.")] = 1.0,
     fps: Annotated[float | None, typer.Option(help="Frame rate, where the data does not state it.")] = None,
+    appearance: Annotated[str, typer.Option(help="auto, none, color, resnet or given, as for track.")] = "auto",
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A training setting; may be repeated.")
     ] = None,
@@ -34,8 +35,9 @@ def train(
     if not 0 < effort < 1000:
         raise InputError(f"--effort is {effort}; it must be above 0 and below 1000")
     trainer = Trainer(find_method(method), parse_overrides(overrides or []), device.value)
-    videos = [video for dataset in inputs for video in load_labelled_videos(dataset, fps)]
     check_writable(out)
+    tell("reading the datasets, and their pixels where they have any")
+    videos = [video for dataset in inputs for video in load_labelled_videos(dataset, fps, appearance)]
     detected = sum(len(video.detected) for video in videos)
     tell(f"training {method} on {len(videos)} videos with {detected} sets of detections")
     path = weights_path(method, out)

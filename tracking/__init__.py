@@ -7,12 +7,13 @@ from tracking.errors import InputError
 
 if TYPE_CHECKING:
     from tracking.scoring import score
+    from tracking.streams import Stream
     from tracking.tracker import track
 
-__all__ = ["InputError", "score", "track"]
+__all__ = ["InputError", "Stream", "score", "track"]
 
 # Loaded on first use, so that the command line can answer --help without NumPy or torch.
-_HOMES = {"track": "tracking.tracker", "score": "tracking.scoring"}
+_HOMES = {"track": "tracking.tracker", "score": "tracking.scoring", "Stream": "tracking.streams"}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,32 +10,39 @@ from tracking.duplicates import without_class_duplicates
 from tracking.errors import InputError, InputWarning
 from tracking.finish import finish
 from tracking.identities import NO_TRACK, Identities
-from tracking.methods import METHODS
-from tracking.observations import Observations
+from tracking.methods import METHODS, Method
+from tracking.observations import Detections, Observations
 from tracking.recipe import Recipe
 
 
 def make_tracks(observations: Observations, recipe: Recipe, video: str, device: str = "auto") -> pa.Table:
     if len(observations.detections) == 0:
         return schema.TRACKS.empty_table()
-    if observations.detections.are_points and not recipe.method.takes_points:
-        others = " or ".join(name for name, method in METHODS.items() if method.takes_points)
-        raise InputError(f"{recipe.method.name} needs boxes, and these are points; use the method {others}", video)
+    check_takes(recipe.method, observations.detections, video)
     observations = without_class_duplicates(observations)
-    model = None
-    if recipe.weights is not None:
-        from tracking.weights.models import warm_model  # imports torch, which a method without weights never needs
-
-        model = warm_model(recipe.method, recipe.weights, device)
-    identities = recipe.method.module("inference").associate(observations, model, recipe.settings)
+    identities = recipe.method.module("inference").associate(observations, load_model(recipe, device), recipe.settings)
     _warn_if_mostly_unused(observations, identities, video)
     return finish(observations, identities, recipe.finish, video)
 
 
+def check_takes(method: Method, detections: Detections, place: str) -> None:
+    if detections.are_points and not method.takes_points:
+        others = " or ".join(name for name, other in METHODS.items() if other.takes_points)
+        raise InputError(f"{method.name} needs boxes, and these are points; use the method {others}", place)
+
+
+def load_model(recipe: Recipe, device: str) -> object:
+    if recipe.weights is None:
+        return None
+    from tracking.weights.models import warm_model  # imports torch, which a method without weights never needs
+
+    return warm_model(recipe.method, recipe.weights, device)
+
+
 def _warn_if_mostly_unused(observations: Observations, identities: Identities, video: str) -> None:
     score, unused = observations.detections.score, identities.track == NO_TRACK
-    # Detectors often list a long tail of near-zero scores, and leaving that out is no news.
-    counted = ~(score < np.nan_to_num(score).max() / 10)
+    # Detectors often list a long tail of low scores, and leaving that out is no news.
+    counted = ~(score < np.nan_to_num(score).max() / 4)
     if 2 * unused[counted].sum() > counted.sum():
         message = (
             f"{video}: most detections are in no track ({unused.sum()} of {len(unused)}); "

@@ -1,14 +1,14 @@
 """What trackers that take one frame at a time share."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from tracking.arrays import Floats, Ints, run_bounds
-from tracking.calibration import calibrated_confidence
+from tracking.calibration import Calibration
 from tracking.identities import Identities
 from tracking.neighbours import usual_step
 from tracking.observations import CameraMotion, Observations
@@ -27,10 +27,17 @@ class Frame:
     """The numbers by which decisions name these detections."""
     box: Floats
     confidence: Floats
-    appearance: Floats | None = None
+    looks: Floats | None = None
+    """Adapted appearance vectors: two views of one object have a dot product of about 1."""
     affine: Floats | None = None
     """Camera motion since the frame given before."""
     after_cut: bool = False
+
+    def only(self, rows: Ints) -> "Frame":
+        looks = None if self.looks is None else self.looks[rows]
+        return replace(
+            self, serial=self.serial[rows], box=self.box[rows], confidence=self.confidence[rows], looks=looks
+        )
 
 
 class Decision(NamedTuple):
@@ -50,6 +57,7 @@ class OnlineTracker(Protocol):
 
 
 def run_online(tracker: OnlineTracker, video: Observations) -> Identities:
+    """Feed a whole video, with its scores and appearance calibrated on all of it."""
     identities = Identities.none(len(video.detections))
 
     def record(decisions: list[Decision]) -> None:
@@ -57,15 +65,16 @@ def run_online(tracker: OnlineTracker, video: Observations) -> Identities:
             serial, track, confidence = (list(column) for column in zip(*decisions, strict=True))
             identities.track[serial], identities.link_confidence[serial] = track, confidence
 
-    for frame in frames_of(video, calibrated_confidence(video)):
+    for frame in frames_of(video, Calibration.of(video)):
         record(tracker.step(frame))
     record(tracker.flush())
     return identities
 
 
-def frames_of(video: Observations, confidence: Floats) -> Iterator[Frame]:
+def frames_of(video: Observations, calibration: Calibration) -> Iterator[Frame]:
     found, bounds = video.detections, run_bounds(video.detections.frame)
     numbers, step = found.frame[bounds[:-1]], usual_step(found.frame)
+    confidence, looks = calibration.confidence(found.score), calibration.looks(found.appearance)
     seconds = video.clock.seconds(numbers)
     elapsed = np.maximum(np.diff(seconds, prepend=seconds[0] - step / video.clock.fps), 1e-6)
     steps = np.maximum(np.rint(np.diff(numbers, prepend=numbers[0]) / step), 1).astype(int)
@@ -80,7 +89,7 @@ def frames_of(video: Observations, confidence: Floats) -> Iterator[Frame]:
             np.arange(start, stop),
             found.box[start:stop],
             confidence[start:stop],
-            None if found.appearance is None else found.appearance[start:stop],
+            None if looks is None else looks[start:stop],
             _composed(video.camera, moves[before], moves[index]),
             bool(shot[index] != shot[before]),
         )

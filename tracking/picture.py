@@ -34,3 +34,19 @@ def affines_into(camera: CameraMotion, frame: Ints) -> Floats:
 def zoom(affine: Floats) -> Floats:
     determinant = affine[..., 0, 0] * affine[..., 1, 1] - affine[..., 0, 1] * affine[..., 1, 0]
     return np.sqrt(np.clip(determinant, 0.25, 4))
+
+
+def centre_form(box: Floats) -> Floats:
+    """Centre x, centre y, width, height."""
+    return np.concatenate([centres(box), box[..., 2:]], axis=-1)
+
+
+def corner_form(centred: Floats) -> Floats:
+    size = np.maximum(centred[..., 2:], 1e-6)
+    return np.concatenate([centred[..., :2] - size / 2, size], axis=-1)
+
+
+def move_with_camera(centred: Floats, affine: Floats) -> None:
+    """In place, for boxes in centre form."""
+    centred[..., :2] = centred[..., :2] @ affine[:, :2].T + affine[:, 2]
+    centred[..., 2:] *= zoom(affine)

@@ -16,6 +16,8 @@ class Method:
     name: str
     has_weights: bool = True
     takes_points: bool = False
+    streams: bool = True
+    """It has `inference.Tracker`, which takes one frame at a time."""
 
     def module(self, part: str) -> ModuleType:
         return import_module(f"{__name__}.{self.name.replace('-', '_')}.{part}")
@@ -24,7 +26,8 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("crf-rnn"),
+        Method("crf-rnn", streams=False),
+        Method("mht-blstm"),
         Method("kalman", has_weights=False),
     )
 }

@@ -48,7 +48,8 @@ def simulate_detector(example: Example, random: Generator, clean: bool = False) 
         seen = (hidden <= random.choice([0.7, 1, 1])) & (random.random(count) >= random.choice([0, 0, 0.03, 0.15]))
         seen &= ~_behind_pillars(truth, random, random.choice([0, 0, 1]))
         noise = random.standard_normal((count, 4)) * random.choice([0, log_uniform(random, 0.002, 0.04)])
-        score = 1 - random.choice([0, 0.4]) * random.random(count if random.random() < 0.5 else 1) * np.ones(count)
+        alike = (np.arange(count), truth.identity, truth.label)[random.integers(3)]
+        score = 1 - random.choice([0, 0.3, 0.6]) * random.random(alike.max() + 1)[alike]
         frame, box, score, label = truth.frame[seen], _jittered(truth.box, noise)[seen], score[seen], truth.label[seen]
     else:
         mood = slow_noise(random, truth.identity, 1, log_uniform(random, 0.1, 1) / step)[:, 0]

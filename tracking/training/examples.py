@@ -12,6 +12,7 @@ from tracking.formats.source import VideoSource
 from tracking.formats.truth import Truth, find_truth, read_truth
 from tracking.loading import ASSUMED_FPS, ReadOptions, load_observations
 from tracking.observations import CameraMotion, Clock, Detections, Observations
+from tracking.perception import PerceptionOptions
 from tracking.training.labelling import IGNORED, TrueBoxes
 
 SCENERY = ("car", "bicycle", "motorbike", "non_mot_vehicle", "occluder", "occluder_on_ground", "occluder_full", "crowd")
@@ -38,7 +39,7 @@ class LabelledVideo:
     detected: tuple[Example, ...]
 
 
-def load_labelled_videos(dataset: str, fps: float | None = None) -> list[LabelledVideo]:
+def load_labelled_videos(dataset: str, fps: float | None = None, appearance: str = "auto") -> list[LabelledVideo]:
     """Every video of the dataset that has true boxes, with every set of detections that lies beside them."""
     truths, files = find_truth(dataset), survey(dataset)
     sources: dict[str, list[VideoSource]] = {}
@@ -61,7 +62,8 @@ def load_labelled_videos(dataset: str, fps: float | None = None) -> list[Labelle
         nothing = Detections.from_table(schema.DETECTIONS.empty_table())
         bare = Example(Observations(nothing, clock, camera, truth.frame_size), boxes)
         options = ReadOptions(fps=fps or truth.fps, camera_motion="file")
-        seen = [load_observations(s, options) for s in sources.get(place.name, []) if s.detections != place.path]
+        own = [source for source in sources.get(place.name, []) if source.detections != place.path]
+        seen = [load_observations(source, options, PerceptionOptions(appearance=appearance)) for source in own]
         detected = tuple(replace(bare, video=video) for video in seen if len(video.detections))
         videos.append(LabelledVideo(place.name, dataset, bare, detected))
     if not videos:

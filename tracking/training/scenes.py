@@ -16,7 +16,7 @@ FRAME_RATES = (1, 2, 5, 10, 15, 25, 30, 30, 60, 120)
 
 def random_scene(random: Generator, most_boxes: int) -> Example:
     fps = float(random.choice(FRAME_RATES))
-    kinds = random.choice([1, 1, 2, 3])
+    kinds = random.choice([1, 1, 2, 2, 3])
     counts = [round(log_uniform(random, 1, 16 / kinds)) for _ in range(kinds)]
     frames = int(min(most_boxes / sum(counts), log_uniform(random, 15, 700)))
     paths = [(label, box) for label, count in enumerate(counts) for box in _herd(random, count, frames, fps)]

@@ -67,5 +67,9 @@ class Tracklets:
         owner[self.rows[place[repeated]]] = NO_TRACK
         return self.of(owner, link_confidence)
 
-    def identities(self, kept: Ints) -> Identities:
-        return Identities(np.where(np.isin(self.owner, kept), self.owner, NO_TRACK), self.link_confidence)
+    def only(self, kept: Bools) -> Self:
+        owner = np.append(np.where(kept, np.cumsum(kept) - 1, NO_TRACK), NO_TRACK)[self.owner]
+        return self.of(owner, self.link_confidence)
+
+    def identities(self) -> Identities:
+        return Identities(self.owner, self.link_confidence)

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from tracking.arrays import Floats, Ints
 from tracking.camera_path import Points
+from tracking.features import squash, squash_xy, table
 from tracking.methods.crf_rnn.ends import Ends
-from tracking.methods.crf_rnn.features import squash, squash_xy, table
 from tracking.methods.crf_rnn.gating import rank_within
 from tracking.methods.crf_rnn.graph import LinkGraph
 from tracking.methods.crf_rnn.portraits import likeness

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from tracking.arrays import Floats, Ints, expand_ranges
 from tracking.camera_path import Points
+from tracking.features import log_of, squash, squash_xy, table
 from tracking.methods.crf_rnn.chains import Tracklets
-from tracking.methods.crf_rnn.features import log_of, squash, squash_xy, table
 from tracking.methods.crf_rnn.portraits import Gallery, Portraits
 from tracking.methods.crf_rnn.scene import Scene
 
@@ -30,8 +31,9 @@ class Recent:
 
     def mean(self, values: Floats, memory: float) -> Floats:
         """Each tracklet's mean of the rows of values, older ones fading."""
-        weight = np.exp(-self.age / memory)[:, None]
-        return np.add.reduceat(values * weight, self.starts) / np.add.reduceat(weight, self.starts)
+        weight, count = np.exp(-self.age / memory), len(self.age)
+        totals = csr_array((weight, np.arange(count), np.append(self.starts, count)), shape=(len(self.starts), count))
+        return totals @ values / np.add.reduceat(weight, self.starts)[:, None]
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ def linkable_pairs(scene: Scene, tracklets: Tracklets, tails: Ends, heads: Ends,
     batch = np.cumsum(np.maximum(stop - first, 0)) // PAIRS_AT_ONCE
     parts = []
     for low, high in zip(run_bounds(batch)[:-1], run_bounds(batch)[1:], strict=True):
+        offset: Ints
         offset, place = expand_ranges(first[low:high], stop[low:high])
         earlier, later = offset + low, by_start[place]
         cost = _rough_cost(scene, tails, heads, earlier, later)

@@ -6,10 +6,10 @@ import numpy as np
 
 from tracking.arrays import Floats, Ints
 from tracking.camera_path import Points, boxes_around
+from tracking.features import log_of, squash, squash_xy, table
 from tracking.geometry import iou
 from tracking.methods.crf_rnn.chains import Tracklets
 from tracking.methods.crf_rnn.ends import Ends, describe_ends
-from tracking.methods.crf_rnn.features import log_of, squash, squash_xy, table
 from tracking.methods.crf_rnn.gating import linkable_pairs
 from tracking.methods.crf_rnn.portraits import Gallery, resemblance
 from tracking.methods.crf_rnn.scene import Scene

@@ -21,6 +21,8 @@ from tracking.methods.crf_rnn.verdict import track_features
 from tracking.observations import Observations
 from tracking.windows import associate_in_windows
 
+SCRAP_DETECTIONS, SCRAP_GAP_SECONDS = 2.5, 0.5
+
 
 def associate(video: Observations, model: Model, settings: Settings) -> Identities:
     overlap = 2 * max(settings.gaps_seconds) + 2
@@ -34,10 +36,11 @@ def _associate(video: Observations, model: Model, settings: Settings) -> Identit
         return Identities.none(len(video.detections))
     tracklets = reliable_tracklets(scene, model, settings)
     for gap, threshold in settings.rounds():
+        tracklets = without_scraps(scene, tracklets, gap)
         graph = link_graph(scene, tracklets, gap)
         tracklets = with_best_links(scene, tracklets, graph, marginals(scene, graph, model, settings), threshold)
     real = model.track.probability(track_features(scene, tracklets)) >= settings.min_track_confidence
-    return tracklets.identities(np.flatnonzero(real)).spread(rows, len(video.detections))
+    return tracklets.only(real).identities().spread(rows, len(video.detections))
 
 
 def confident_scene(video: Observations, model: Model, settings: Settings) -> tuple[Ints, Scene | None]:
@@ -54,6 +57,12 @@ def reliable_tracklets(scene: Scene, model: Model, settings: Settings) -> Trackl
     affinity = model.step.probability(steps.features)
     safe = (affinity >= settings.step_affinity) & (steps.lead >= settings.step_margin)
     return Tracklets.chained(len(scene.found), steps.before[safe], steps.after[safe], affinity[safe])
+
+
+def without_scraps(scene: Scene, tracklets: Tracklets, gap: float) -> Tracklets:
+    """A stray box or two that the short rounds could not place would only mislead the long ones."""
+    solid = tracklets.mean(scene.confidence) * tracklets.length >= SCRAP_DETECTIONS
+    return tracklets.only(solid) if gap > max(SCRAP_GAP_SECONDS, 4 * scene.step) and solid.any() else tracklets
 
 
 @torch.no_grad()

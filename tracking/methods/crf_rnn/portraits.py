@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracking.arrays import Floats, Ints
+from tracking.features import log_of, squash, table
 from tracking.looks import unit_rows
 from tracking.methods.crf_rnn.chains import Tracklets
-from tracking.methods.crf_rnn.features import log_of, squash, table
 from tracking.methods.crf_rnn.scene import Scene
 
 SPANS_SECONDS = (0.3, 1.5, 8.0)
@@ -30,7 +30,7 @@ class Gallery:
     def __init__(self, scene: Scene, tracklets: Tracklets) -> None:
         self._scene = scene
         self._totals = np.zeros((len(tracklets.rows) + 1, scene.traits.shape[1]))
-        np.cumsum(scene.traits[tracklets.rows], axis=0, out=self._totals[1:])
+        np.cumsum(scene.traits.take(tracklets.rows, axis=0), axis=0, dtype=float, out=self._totals[1:])
 
     def portraits(self, edge: Ints, limit: Ints, spans: tuple[float, ...] = SPANS_SECONDS) -> Portraits:
         """Of the stretches that reach from each edge towards its limit. Both are places in `tracklets.rows`."""

@@ -3,14 +3,14 @@
 import numpy as np
 
 from tracking.arrays import Floats
-from tracking.calibration import CLOSE_DISTANCE, confidence_curve, known_scores, persisting, usual_distance
+from tracking.calibration import CLOSE_DISTANCE, confidence_curve, known_scores, on_course, persisting, usual_distance
+from tracking.features import log_of, squash, table
 from tracking.methods.crf_rnn.chains import Tracklets
-from tracking.methods.crf_rnn.features import log_of, squash, table
 from tracking.neighbours import adjacent_neighbours, mutual_successors, usual_step
 from tracking.observations import Observations
 from tracking.overlaps import area, best_of_each, overlaps_within
 
-SCREENING_FEATURES = 36
+SCREENING_FEATURES = 37
 SPANS_SECONDS = (0.15, 0.8)
 
 
@@ -19,7 +19,7 @@ def screening_features(video: Observations) -> Floats:
     step = usual_step(found.frame) / video.clock.fps
     before, after = adjacent_neighbours(video, 2)
     usual = usual_distance(score, after)
-    levels, confidences = confidence_curve(score, persisting(before, after, usual))
+    levels, confidences = confidence_curve(score, persisting(found.box, before, after, usual))
     confidence = np.interp(score, levels, confidences)
     best = np.quantile(score, 0.95)
     scaled = np.clip((score - score.min() + 1e-9) / (best - score.min() + 1e-9), 0, 1)
@@ -27,7 +27,8 @@ def screening_features(video: Observations) -> Floats:
     of_best = np.clip(score / best, 0, 1) if score.min() >= 0 and best > 0 else None
 
     successor = mutual_successors(before, after)
-    linked = np.flatnonzero((successor >= 0) & (after.distance[:, 0] < max(1.5 * CLOSE_DISTANCE, 4 * usual)))
+    close, fast = after.distance[:, 0] < max(1.5 * CLOSE_DISTANCE, 4 * usual), on_course(found.box, before, after)
+    linked = np.flatnonzero((successor >= 0) & (close | fast | fast[successor]))
     chains = Tracklets.chained(len(found), linked, successor[linked])
     rivalry = _overlap_with_stronger(video, score, confidence)
     jitter = np.minimum(before.distance[:, 0], after.distance[:, 0])
@@ -49,6 +50,7 @@ def screening_features(video: Observations) -> Floats:
         log_of(nearest / usual, 0.3),
         np.append(confidence, 0)[np.column_stack([before.row[:, 0], after.row[:, 0]])],
         successor >= 0,
+        fast,
         mutual_successors(after, before) >= 0,
         rivalry,
         squash(shape - np.median(shape[confidence >= np.median(confidence)], axis=0), 0.5),

@@ -7,14 +7,14 @@ from tracking.settings import setting
 
 @dataclass(frozen=True)
 class Settings:
-    min_confidence: float = setting(0.4, "Probability of being real that a detection needs to be linked.", high=1)
+    min_confidence: float = setting(0.5, "Probability of being real that a detection needs to be linked.", high=1)
     step_affinity: float = setting(0.97, "First threshold of a frame-to-frame link; higher cuts more.", high=1)
     step_margin: float = setting(0.1, "Second threshold: its lead over any rival, in box sizes; higher cuts more.")
     gaps_seconds: tuple[float, ...] = setting(
-        (0.0, 0.1, 0.25, 0.5, 0.5, 1.0, 1.0, 2.0, 4.0, 10.0, 10.0), "The longest gap of each round.", high=30
+        (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0), "The longest gap of each round.", high=30
     )
-    early_link: float = setting(0.8, "Marginal that a link needs in the first round; higher defers more.", high=1)
-    late_link: float = setting(0.4, "Marginal that a link needs in the last round; higher breaks more.", high=1)
+    early_link: float = setting(0.7, "Marginal that a link needs in the first round; higher defers more.", high=1)
+    late_link: float = setting(0.3, "Marginal that a link needs in the last round; higher breaks more.", high=1)
     pairwise: bool = setting(True, "Use the pairwise potentials; false matches on the unary ones alone.")
     min_track_confidence: float = setting(0.4, "Probability of being real that a finished track needs.", high=1)
     window_seconds: float = setting(300.0, "Length of the windows of a long video; higher takes more memory.", low=1)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracking.arrays import Floats, Ints
+from tracking.features import log_of, squash, table
 from tracking.methods.crf_rnn.chains import Tracklets
-from tracking.methods.crf_rnn.features import log_of, squash, table
 from tracking.methods.crf_rnn.portraits import Gallery, resemblance
 from tracking.methods.crf_rnn.scene import Scene
 from tracking.neighbours import mutual_successors

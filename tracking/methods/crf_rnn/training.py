@@ -15,7 +15,13 @@ from tracking.calibration import known_scores
 from tracking.layers import probabilities, tensor_for
 from tracking.methods.crf_rnn.difficult_pairs import difficult_pairs
 from tracking.methods.crf_rnn.graph import link_graph
-from tracking.methods.crf_rnn.inference import confident_scene, reliable_tracklets, unary_of, with_best_links
+from tracking.methods.crf_rnn.inference import (
+    confident_scene,
+    reliable_tracklets,
+    unary_of,
+    with_best_links,
+    without_scraps,
+)
 from tracking.methods.crf_rnn.lessons import Lesson, true_links
 from tracking.methods.crf_rnn.networks import Model, Nodes
 from tracking.methods.crf_rnn.scene import Scene
@@ -29,18 +35,19 @@ from tracking.training.examples import Example, LabelledVideo
 from tracking.training.labelling import IGNORED, true_identities
 from tracking.training.loop import Optimiser, Schedule, fit_classifier
 
-CLIP_BOXES = 4000
-CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 800, 8000, 1000
-CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 12_000, 12, 100
-BATCH_NODES, KEPT_LESSONS = 1500, 4000
-TAUGHT_SHARE = 0.05
+CLIP_BOXES = 3000
+CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 700, 6000, 1000
+CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 16_000, 5, 60
+BATCH_NODES, KEPT_LESSONS = 900, 800
+"""A lesson is seen about once: the hard links are few, and the network would learn them by heart."""
+TAUGHT_SHARE = 0.02
 """For this share of the steps the truth, not the untrained network, joins the tracklets between rounds."""
 APART_SHARE = 0.6
 
 
 @dataclass(frozen=True)
 class Plan:
-    width: int = setting(64, "Width of the potentials' networks.", low=8)
+    width: int = setting(48, "Width of the potentials' networks.", low=8)
     end_to_end: bool = setting(True, "Train through the inference at the end; false keeps the potentials apart.")
 
     def new_model(self) -> Model:
@@ -51,7 +58,7 @@ def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: S
     clips = endless_clips(videos, schedule.random, CLIP_BOXES)
     samples = [_detection_sample(next(clips), schedule.random) for _ in schedule.repeat(CLASSIFIER_CLIPS, "clips")]
     fit_classifier(model.detection, samples, schedule, CLASSIFIER_STEPS, "detection classifier")
-    scenes = _labelled_scenes(clips, model)
+    scenes = _labelled_scenes(clips, model, schedule.random)
     samples = [_step_sample(*next(scenes), schedule.random) for _ in schedule.repeat(CLASSIFIER_CLIPS, "clips")]
     fit_classifier(model.step, samples, schedule, CLASSIFIER_STEPS, "step classifier")
     samples = _train_crf(model, scenes, plan, schedule)
@@ -65,10 +72,12 @@ def _detection_sample(clip: Example, random: Generator) -> tuple[Floats, Bools]:
     return screening_features(clip.video)[rows], identity[rows] >= 0
 
 
-def _labelled_scenes(clips: Iterator[Example], model: Model) -> Iterator[tuple[Scene, Ints]]:
+def _labelled_scenes(clips: Iterator[Example], model: Model, random: Generator) -> Iterator[tuple[Scene, Ints]]:
     for clip in clips:
+        # Each threshold breaks the same detections into other tracklets.
+        settings = Settings(min_confidence=random.uniform(0.4, 0.8))
         # A classifier that rejects everything, as after a very short training, must not starve the later stages.
-        scene = confident_scene(clip.video, model, Settings())[1] or Scene.of(
+        scene = confident_scene(clip.video, model, settings)[1] or Scene.of(
             clip.video, np.ones(len(clip.video.detections))
         )
         yield scene, true_identities(scene.found, clip.truth, scene.confidence)
@@ -97,7 +106,7 @@ def _train_crf(
 
     for _ in schedule.repeat(FIRST_CLIPS, "clips"):
         add_clip(taught=True)
-    optimiser = Optimiser([model.unary, model.pairwise, model.inference], steps, 3e-3)
+    optimiser = Optimiser([model.unary, model.pairwise, model.inference], steps, 3e-3, weight_decay=0.1)
     for step in schedule.repeat(CRF_STEPS, "CRF"):
         if step % STEPS_A_CLIP == 0 or not lessons:
             add_clip(taught=step < TAUGHT_SHARE * steps)
@@ -116,13 +125,14 @@ def _play_rounds(
     settings, lessons = Settings(), []
     tracklets = reliable_tracklets(scene, model, settings)
     for gap, threshold in settings.rounds():
+        tracklets = without_scraps(scene, tracklets, gap)
         graph = link_graph(scene, tracklets, gap)
         if len(graph) == 0:
             continue
         linked, weight = true_links(scene, tracklets, graph, identity)
         belief = linked * random.uniform(0.6, 1, len(graph)) if taught else probabilities(unary_of(graph, model)[0])
         # The first rounds have most of the nodes and the easiest; thinning them leaves time for the long links.
-        if random.random() < BATCH_NODES / 3 / len(graph):
+        if random.random() < BATCH_NODES / len(graph):
             # Edges that were chosen by the truth would give the answer away.
             edges = difficult_pairs(scene, graph, np.zeros(len(graph)) if taught else belief)
             lessons.append(Lesson.of(graph, edges, linked, weight))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tracking.arrays import Floats
+from tracking.features import log_of, table
 from tracking.methods.crf_rnn.chains import Tracklets
-from tracking.methods.crf_rnn.features import log_of, table
 from tracking.methods.crf_rnn.scene import Scene
 
 TRACK_FEATURES = 15

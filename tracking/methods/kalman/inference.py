@@ -3,15 +3,15 @@
 import numpy as np
 
 from tracking.arrays import Floats, Ints
+from tracking.filters import Filters
 from tracking.geometry import iou
 from tracking.identities import Identities
 from tracking.lifecycle import Roster
 from tracking.matching import assign
-from tracking.methods.kalman.filter import Filters
 from tracking.methods.kalman.settings import Settings
 from tracking.observations import Observations
 from tracking.online import Decision, Frame, run_online
-from tracking.picture import centres
+from tracking.picture import centre_form, corner_form
 
 WEAK_MIN_IOU = 0.5
 GATE = 13.3
@@ -35,7 +35,7 @@ class Tracker:
         filters.freeze_size(roster.misses > 0)
         filters.predict(frame.elapsed, settings.process_noise * _unit(filters.value), frame.affine)
 
-        measured = np.hstack([centres(frame.box), frame.box[:, 2:]])
+        measured = centre_form(frame.box)
         unit = _unit(measured)
         target, detection = self._match(frame, measured)
         filters.update(target, measured[detection], settings.measurement_noise * unit[detection])
@@ -63,8 +63,7 @@ class Tracker:
 
     def _match(self, frame: Frame, measured: Floats) -> tuple[Ints, Ints]:
         settings, roster, predicted = self._settings, self._roster, self._filters.value
-        size = np.maximum(predicted[:, 2:], 1e-6)
-        overlap = iou(np.hstack([predicted[:, :2] - size / 2, size])[:, None], frame.box[None])
+        overlap = iou(corner_form(predicted)[:, None], frame.box[None])
         strong, weak = frame.confidence >= settings.min_confidence, frame.confidence >= settings.weak_confidence
         partner = np.full(len(roster), -1)
         free = np.ones(len(measured), dtype=bool)

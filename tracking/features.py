@@ -1,5 +1,7 @@
 """Turning measurements into network inputs."""
 
+from itertools import accumulate
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +14,7 @@ def table(count: int, *parts: ArrayLike) -> Floats:
     blocks = [np.asarray(part) for part in parts]
     widths = [block.shape[1] if block.ndim == 2 else 1 for block in blocks]
     result = np.empty((count, sum(widths)), dtype=np.float32)
-    for block, start, width in zip(blocks, np.cumsum([0, *widths]), widths, strict=False):
+    for block, start, width in zip(blocks, accumulate(widths, initial=0), widths, strict=False):
         result[:, start : start + width] = block[:, None] if block.ndim == 1 else block
     return result
 

@@ -3,14 +3,20 @@
 import numpy as np
 
 from tracking.arrays import Bools, Floats, Ints
-from tracking.picture import zoom
+from tracking.picture import move_with_camera
 
 
 class Filters:
     """Centre x, centre y, width and height are filtered apart, each with a value and a rate. Noise is in box sizes."""
 
-    def __init__(self) -> None:
-        self._state = np.zeros((5, 0, 4))
+    def __init__(self, state: Floats | None = None) -> None:
+        """`state` is five blocks of targets × … × 4: values, rates, and their variances and covariance."""
+        self._state = np.zeros((5, 0, 4)) if state is None else state
+
+    @staticmethod
+    def newborn(measured: Floats, noise: Floats, rate_noise: Floats) -> Floats:
+        zero = np.zeros_like(measured)
+        return np.stack([measured, zero, zero + noise**2, zero, zero + rate_noise**2])
 
     @property
     def value(self) -> Floats:
@@ -24,9 +30,7 @@ class Filters:
         self._state = self._state[:, alive]
 
     def add(self, measured: Floats, noise: Floats, rate_noise: Floats) -> None:
-        zero = np.zeros_like(measured)
-        born = np.stack([measured, zero, zero + noise**2, zero, zero + rate_noise**2])
-        self._state = np.concatenate([self._state, born], axis=1)
+        self._state = np.concatenate([self._state, self.newborn(measured, noise, rate_noise)], axis=1)
 
     def predict(self, elapsed: float, process_noise: Floats, affine: Floats | None) -> None:
         value, rate, value_variance, covariance, rate_variance = self._state
@@ -36,13 +40,12 @@ class Filters:
         covariance += elapsed * rate_variance + power * elapsed**2 / 2
         rate_variance += power * elapsed
         if affine is not None:
-            self._state[:2, :, :2] = self._state[:2, :, :2] @ affine[:, :2].T
-            value[:, :2] += affine[:, 2]
-            value[:, 2:] *= zoom(affine)
+            move_with_camera(value, affine)
+            rate[..., :2] = rate[..., :2] @ affine[:, :2].T
 
     def freeze_size(self, targets: Bools) -> None:
         """An object that slips behind another seems to shrink, which must not go on while it is unseen."""
-        self._state[1, targets, 2:] = 0
+        self._state[1, targets, ..., 2:] = 0
 
     def update(self, targets: Ints, measured: Floats, noise: Floats) -> None:
         value, rate, value_variance, covariance, rate_variance = self._state[:, targets]

@@ -1,0 +1,1 @@
+"""Near-online multiple hypotheses: Kim, Li and Rehg, "Multi-object Tracking with Neural Gating Using Bilinear LSTM"."""

@@ -1,0 +1,52 @@
+"""An LSTM state for each hypothesis, judged and advanced in one batch."""
+
+import numpy as np
+import torch
+
+from tracking.arrays import Floats, Ints
+from tracking.layers import probabilities, tensor_for
+from tracking.methods.mht_blstm.networks import GatingLstm, Model
+
+
+class Memories:
+    def __init__(self, model: Model, cues: str) -> None:
+        self._model, self._cues = model, cues
+        self._motion, self._appearance = (
+            tensor_for(model, np.zeros((0, 2 * part.lstm.hidden_size))) for part in (model.motion, model.appearance)
+        )
+        self._has_looked = np.zeros(0, dtype=bool)
+
+    def probability(self, row: Ints, motion: Floats, looks: Floats | None) -> Floats:
+        """That each candidate detection continues its hypothesis."""
+        model, rows = self._model, self._tensor(row)
+        moving = model.motion(self._motion[rows].chunk(2, dim=1)[0], self._tensor(motion))
+        logit = model.motion.logit(moving)[:, 0]
+        if looks is not None and self._cues != "motion":
+            looking = model.appearance(self._appearance[rows].chunk(2, dim=1)[0], self._tensor(looks))
+            informed = model.both(moving, looking) if self._cues == "both" else model.appearance.logit(looking)[:, 0]
+            logit = torch.where(self._tensor(self._has_looked[row] & looks.any(axis=1)), informed, logit)
+        return probabilities(logit)
+
+    def inherit(self, parent: Ints) -> None:
+        """Each new hypothesis gets its parent's state; a root, whose parent is -1, an empty one."""
+        rows = self._tensor(parent)
+        self._motion, self._appearance = (
+            torch.cat([state, state.new_zeros(1, state.shape[1])])[rows] for state in (self._motion, self._appearance)
+        )
+        self._has_looked = np.append(self._has_looked, False)[parent]
+
+    def remember_motion(self, row: Ints, motion: Floats) -> None:
+        self._advance(self._model.motion, self._motion, row, motion)
+
+    def remember_looks(self, row: Ints, looks: Floats) -> None:
+        known = looks.any(axis=1)
+        self._advance(self._model.appearance, self._appearance, row[known], looks[known])
+        self._has_looked[row[known]] = True
+
+    def _advance(self, network: GatingLstm, state: torch.Tensor, row: Ints, inputs: Floats) -> None:
+        rows = self._tensor(row)
+        state[rows] = network.advance(state[rows], self._tensor(inputs))
+
+    def _tensor(self, values: np.ndarray) -> torch.Tensor:
+        kind = torch.float32 if values.dtype.kind == "f" else None
+        return torch.as_tensor(values, dtype=kind, device=self._motion.device)

@@ -1,0 +1,85 @@
+"""The gating networks (Kim et al., section 4)."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from tracking.layers import perceptron
+from tracking.looks import WIDTH
+from tracking.methods.mht_blstm.kinematics import MOTION_FEATURES
+
+REPRESENTATION = 16
+MAX_ZERO_STEPS = 4
+"""The motion LSTM gets zeros for the first misses of a gap, and then rests: the gap's length is an input of its own."""
+
+
+class GatingLstm(nn.Module):
+    """Remembers a hypothesis's detections, and judges whether a new one continues them.
+
+    A bilinear one reads its memory as a matrix of templates, which multiplies the new vector. A plain one sets the
+    memory beside the vector.
+    """
+
+    def __init__(self, inputs: int, embedding: int, memory: int, bilinear: bool) -> None:
+        super().__init__()
+        self.bilinear = bilinear
+        self.embed = nn.Linear(inputs, embedding, bias=False)
+        self.lstm = nn.LSTM(embedding, memory, batch_first=True)
+        self._weights = list(self.lstm.parameters())
+        readings = memory // embedding if bilinear else memory + embedding
+        self.read = nn.Sequential(perceptron(readings, 64, 32, REPRESENTATION), nn.ReLU())
+        self.logit = nn.Linear(REPRESENTATION, 1)
+
+    @torch.no_grad()
+    def start_as_running_means(self) -> None:
+        """Begin with templates that average the vectors at several speeds, which random weights are slow to find."""
+        embedding, memory = self.lstm.input_size, self.lstm.hidden_size
+        into, recurrent, bias, second_bias = self.lstm.parameters()
+        self.embed.weight.copy_(2 * torch.eye(embedding, self.embed.in_features))
+        for weights in (into, recurrent, bias, second_bias):
+            weights.mul_(0.05)
+        keep = torch.linspace(-0.5, 3.5, memory // embedding).repeat_interleave(embedding)
+        bias += torch.cat([-keep, keep, torch.zeros(memory), torch.full((memory,), 2.0)])
+        into[2 * memory : 3 * memory] += torch.eye(embedding).repeat(memory // embedding, 1)
+
+    def memories(self, sequences: Tensor) -> Tensor:
+        """The memory before each step, and after the last."""
+        return functional.pad(self.lstm(self.embed(sequences))[0], (0, 0, 1, 0))
+
+    def advance(self, state: Tensor, inputs: Tensor) -> Tensor:
+        """One step. A state is the memory and the cell, side by side."""
+        return torch.cat(torch.lstm_cell(self.embed(inputs), state.chunk(2, dim=1), *self._weights), dim=1)
+
+    def forward(self, memory: Tensor, inputs: Tensor) -> Tensor:
+        vector = self.embed(inputs)
+        if self.bilinear:
+            return self.read((memory.unflatten(1, (-1, vector.shape[1])) * vector[:, None]).sum(dim=2) / 2)
+        return self.read(torch.cat([memory, vector], dim=1))
+
+
+class Model(nn.Module):
+    def __init__(
+        self,
+        motion_memory: int = 48,
+        appearance_embedding: int = WIDTH,
+        templates: int = 4,
+        bilinear_appearance: bool = True,
+        bilinear_motion: bool = False,
+    ) -> None:
+        super().__init__()
+        self.shape = {
+            "motion_memory": motion_memory,
+            "appearance_embedding": appearance_embedding,
+            "templates": templates,
+            "bilinear_appearance": bilinear_appearance,
+            "bilinear_motion": bilinear_motion,
+        }
+        motion_cells = motion_memory * (templates if bilinear_motion else 1)
+        self.motion = GatingLstm(MOTION_FEATURES, motion_memory, motion_cells, bilinear_motion)
+        self.appearance = GatingLstm(WIDTH, appearance_embedding, templates * appearance_embedding, bilinear_appearance)
+        self.appearance.start_as_running_means()
+        self.joint = perceptron(2 * REPRESENTATION, 32, 1)
+
+    def both(self, moving: Tensor, looking: Tensor) -> Tensor:
+        """The logit from the two networks' representations: appearance corrects what motion says."""
+        return (self.motion.logit(moving) + self.joint(torch.cat([moving, looking], dim=1)))[:, 0]
