@@ -5,7 +5,7 @@ INSTALLED := $(VENV)/.installed
 
 TRACKFLEET_DATA ?= ../shared/data
 TRAINING_SETS := $(addprefix $(TRACKFLEET_DATA)/train/,mot17 mot15 dancetrack sportsmot kitti)
-LEARNED ?= crf-rnn mht-blstm
+LEARNED ?= crf-rnn mht-blstm ran rnn-lstm
 
 .PHONY: demo test lint install weights
 
@@ -25,7 +25,8 @@ install: $(INSTALLED)
 
 weights: $(INSTALLED)
 	for method in $(LEARNED); do \
-		OMP_NUM_THREADS=1 $(BIN)/trackfleet train $(TRAINING_SETS) --method $$method --out tracking/weights || exit; \
+		OMP_NUM_THREADS=1 $(BIN)/trackfleet train $(TRAINING_SETS) --method $$method --out tracking/weights \
+			$$(case $$method in ran|rnn-lstm) echo --appearance none;; esac) || exit; \
 	done
 
 $(BIN)/python:

@@ -43,7 +43,7 @@ def main() -> None:
     use_one_core()
     (few, _), (many, truth) = crowd(20), crowd(200)
     print(
-        "| method | frames a second, 200 people | cost of a detection, 200 to 20 | HOTA, 200 people |\n|---|---|---|---|"
+        "| method | frames a second at 200 | cost of a detection, 200 to 20 | HOTA at 200 |\n|---|---|---|---|"
     )
     for method in sys.argv[1:] or METHODS:
         track = partial(tracking.track, method=method, fps=FPS)

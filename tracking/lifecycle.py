@@ -6,6 +6,8 @@ from tracking.arrays import Bools, Floats, Ints
 from tracking.identities import NO_TRACK
 from tracking.online import Decision, Frame
 
+UNCONFIRMED_MISSES = 1
+
 
 class Roster:
     """One entry for each live target. A target's detections are held back until it is confirmed."""
@@ -25,6 +27,12 @@ class Roster:
     @property
     def confirmed(self) -> Bools:
         return self.track != NO_TRACK
+
+    def survivors(self, frame: Frame, max_gap_seconds: float) -> Bools:
+        """The targets that may still be matched in this frame."""
+        missed = self.misses + frame.steps - 1
+        recent = (frame.seconds - self.last_seen <= max_gap_seconds) | (missed == 0)
+        return recent & (self.confirmed | (missed <= UNCONFIRMED_MISSES)) & (not frame.after_cut)
 
     def keep(self, alive: Bools) -> None:
         self.track, self.hits = self.track[alive], self.hits[alive]
@@ -47,13 +55,14 @@ class Roster:
         self.last_seen = np.concatenate([self.last_seen, np.full(count, frame.seconds)])
         self._held += [[(serial, np.nan)] for serial in frame.serial[detection].tolist()]
 
-    def release(self, worthy: Bools) -> list[Decision]:
-        """Confirm the worthy targets, and give out what is held for every confirmed one."""
+    def release(self, worthy: Bools, withheld: Bools | None = None) -> list[Decision]:
+        """Confirm the worthy targets, and give out what is held for every confirmed one that is not `withheld`."""
         new = np.flatnonzero(worthy & ~self.confirmed)
         self.track[new] = self._next_track + np.arange(len(new))
         self._next_track += len(new)
         decisions = []
-        for track, held in zip(self.track.tolist(), self._held, strict=True):
+        given = self.track if withheld is None else np.where(withheld, NO_TRACK, self.track)
+        for track, held in zip(given.tolist(), self._held, strict=True):
             if track != NO_TRACK and held:
                 decisions += [Decision(serial, track, confidence) for serial, confidence in held]
                 held.clear()

@@ -38,3 +38,13 @@ def assign(gain: Floats) -> tuple[Ints, Ints]:
     rows, columns = linear_sum_assignment(np.maximum(gain, 0), maximize=True)
     useful = gain[rows, columns] > 0
     return rows[useful], columns[useful]
+
+
+def assign_in_stages(*gains: Floats) -> tuple[Ints, Ints]:
+    """Assign by each matrix in turn, among the rows and columns that the earlier ones left."""
+    partner, free = np.full(len(gains[0]), -1), np.ones(gains[0].shape[1], dtype=bool)
+    for gain in gains:
+        rows, columns = assign(gain * (partner < 0)[:, None] * free)
+        partner[rows], free[columns] = columns, False
+    rows = np.flatnonzero(partner >= 0)
+    return rows, partner[rows]

@@ -9,6 +9,9 @@ FLOORS = [
     ("crf-rnn", "mot17", "frcnn", 52.0),
     ("crf-rnn", "mot17", "sdp", 59.0),
     ("crf-rnn", "dancetrack", "det", 56.0),
+    ("mht-blstm", "mot17", "frcnn", 52.0),
+    ("ran", "mot17", "det", 67.0),
+    ("rnn-lstm", "mot17", "det", 60.0),
     ("kalman", "mot17", "det", 66.0),
 ]
 

@@ -65,7 +65,8 @@ def test_waiting_gets_a_crossing_right_that_deciding_at_once_gets_wrong():
     rows = [row | {"x": row["x"] - 5 * max(0, 61 - row["frame"]) * (row["frame"] > 40)} for row in east] + west
     hasty, patient = (tracking.track(detections(rows), "mht-blstm", fps=30, n_scan=n) for n in (1, 12))
     assert_exact(rows, patient)
-    assert len(pairings(rows, hasty)) > 2
+    east_ids, west_ids = ({track for who, track in pairings(rows, hasty) if who == name} for name in ("east", "west"))
+    assert (east_ids & west_ids) - {None}
 
 
 def test_an_identity_is_final_n_frames_later():

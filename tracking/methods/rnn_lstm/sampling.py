@@ -1,0 +1,100 @@
+"""A generative model of trajectories, fitted to the training clips, and samples from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from tracking.arrays import Bools, Floats, Ints
+from tracking.likelihood import DEGREES_OF_FREEDOM, pair_log_densities, units_of
+from tracking.methods.rnn_lstm.distances import matrix_rows
+from tracking.methods.rnn_lstm.networks import CANDIDATES
+from tracking.training.paths import ObservedPath
+
+LAG_SECONDS = 0.4
+FALSE_SHARE, DEATH_RATE = 0.25, 0.15
+"""Of new targets; and for each second."""
+
+
+def fit_regime(paths: list[ObservedPath]) -> Floats | None:
+    """One clip's step, chance of a miss, and for each of the four coordinates: speed, its change, and noise."""
+    step = paths[0].step if paths else 1
+    lag = max(round(LAG_SECONDS / step), 1)
+    speeds, turns, jitters, gaps = [], [], [], []
+    for path in (path for path in paths if len(path) > 2 * lag):
+        state = path.state / np.median(units_of(path.state), axis=0)
+        velocity = (state[lag:] - state[:-lag]) / (path.seconds[lag:] - path.seconds[:-lag])[:, None]
+        speeds.append(velocity)
+        turns.append(velocity[lag:] - velocity[:-lag])
+        jitters.append(np.diff(state, 2, axis=0))
+        gaps.append(np.diff(path.seconds) > 1.5 * step)
+    if not speeds:
+        return None
+    speed, turn, jitter = (1.25 * np.abs(np.vstack(parts)).mean(axis=0) for parts in (speeds, turns, jitters))
+    # A second difference has six times the variance of white noise, and misses the part that lingers.
+    noise = np.clip(jitter / 2, 0.004, 0.15)
+    own_turn = np.sqrt(np.maximum(turn**2 - 4 * (noise / (lag * step)) ** 2, (0.2 * turn) ** 2))
+    return np.concatenate([[step, np.concatenate(gaps).mean()], speed, own_turn / np.sqrt(lag * step), noise])
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    """Steps × targets, in box sizes."""
+
+    step: Floats
+    true: Floats
+    measured: Floats
+    hit: Bools
+    confidence: Floats
+    exists: Bools
+
+
+def sample_trajectories(regimes: Floats, random: Generator, count: int, length: int) -> Trajectories:
+    regime = regimes[random.integers(len(regimes), size=count)]
+    step, miss_chance, speed, turn, noise = regime[:, 0], regime[:, 1], regime[:, 2:6], regime[:, 6:10], regime[:, 10:]
+    noise = noise * random.lognormal(0, 0.3, (count, 1))
+    keep = np.exp(-step[:, None] * np.clip(turn**2 / (2 * speed**2 + 1e-6), 0, 5))
+    velocity, true = speed * random.standard_normal((count, 4)), np.zeros((length, count, 4))
+    lingering, error = np.zeros((count, 4)), np.zeros((length, count, 4))
+    real, hit = random.random(count) > FALSE_SHARE, np.ones((length, count), dtype=bool)
+    hidden_for = np.zeros(count)
+    for time in range(1, length):
+        velocity = keep * velocity + speed * np.sqrt(1 - keep**2) * random.standard_normal((count, 4))
+        true[time] = true[time - 1] + velocity * step[:, None]
+        lingering = 0.8 * lingering + 0.6 * random.standard_normal((count, 4))
+        error[time] = lingering + random.standard_t(DEGREES_OF_FREEDOM, (count, 4)) * 0.6
+        hides = random.random(count) < np.where(real, np.maximum(miss_chance, 0.3 * np.minimum(step, 0.2)), 0.4)
+        hidden_for = np.maximum(hidden_for - step, hides * np.maximum(random.lognormal(-1.6, 1.3, count), step / 2))
+        hit[time] = hidden_for <= 0
+    lifetime = np.where(
+        real, 3 + random.exponential(1 / DEATH_RATE / np.minimum(step, 0.2)), random.geometric(0.45, count)
+    )
+    alive = np.arange(length)[:, None] < lifetime
+    doubt = np.where(real, 0.12, 0.3) * random.exponential(1, count) * random.exponential(1, (length, count))
+    return Trajectories(step, true, true + error * noise, hit & alive, np.clip(1 - doubt, 0.4, 1), alive & real)
+
+
+def sample_assignment(regimes: Floats, random: Generator, count: int) -> tuple[Floats, Bools, Ints]:
+    """A row of targets with their predictions and detections: the LSTM's input, and each target's right column."""
+    noise = regimes[random.integers(len(regimes)), 10:] * 1.7 + 0.01
+    missing = random.random(count) < random.uniform(0, 0.5)
+    spread = noise * random.lognormal(0, 0.3, (count, 1)) + missing[:, None] * random.exponential(1, (count, 1)) * [
+        0.3,
+        0.1,
+        0.1,
+        0.05,
+    ]
+    predicted = random.normal(0, [1, 0.2, 0.2, 0.15], (count, 4))
+    predicted[:, 0] = np.cumsum(random.exponential(random.uniform(0.3, 1.5), count))
+    tails = np.sqrt(DEGREES_OF_FREEDOM / random.chisquare(DEGREES_OF_FREEDOM, (count, 1)))
+    own = predicted + spread * tails * random.standard_normal((count, 4))
+    seen = np.flatnonzero(random.random(count) < np.where(missing, 0.2, 0.95))
+    strays = predicted[random.random(count) < 0.15]
+    measured = np.vstack([own[seen], strays + random.normal(0, [0.6, 0.25, 0.3, 0.25], strays.shape)])
+    doubt = np.append(random.exponential(0.1, len(seen)), random.exponential(0.35, len(strays)))
+    distance = -pair_log_densities(predicted, np.log(spread), measured)
+    nearest, rows, present = matrix_rows(distance, np.clip(1 - doubt, 0.4, 1), missing)
+    right = np.full(count, -1)
+    right[seen] = np.arange(len(seen))
+    is_right = (nearest == right[:, None]) & present
+    return rows, present, np.where(is_right.any(axis=1), is_right.argmax(axis=1), CANDIDATES)
