@@ -17,7 +17,11 @@ def score(
     tracks: Annotated[str, Argument(metavar="TRACKS", help="A run, or any tracker's MOT or KITTI result files.")],
     truth: Annotated[str, Option(metavar="INPUT", help="The dataset, folder or file with the ground truth.")],
     rules: Annotated[
-        str | None, Option(metavar="mot15|mot17|mot20|kitti|plain", help="By default the truth's format decides.")
+        str | None,
+        Option(metavar="mot15|mot17|mot20|kitti|plain|points", help="By default the truth's format decides."),
+    ] = None,
+    cutoff: Annotated[
+        float | None, Option(metavar="DISTANCE", help="For points: how near a match is, in their units. By default 1.")
     ] = None,
     class_map: Annotated[
         list[str] | None, Option(metavar="A=B", help="Score the tracks' class A as the truth's B. Repeatable.")
@@ -38,7 +42,7 @@ def score(
     workers: Workers = None,
     address: Address = None,
 ) -> None:
-    """Score tracks against ground truth: HOTA, CLEAR and identity."""
+    """Score tracks against ground truth: HOTA, or OSPA for points, CLEAR and identity."""
     if out is not None:
         require_lasting(out)
     renames = _parse_class_map(class_map or [])
@@ -48,6 +52,7 @@ def score(
             truth,
             executor,
             rules=rules,
+            cutoff=cutoff,
             class_map=renames,
             as_json=as_json,
             events=events,
@@ -64,6 +69,7 @@ def score_run(
     executor: Executor,
     *,
     rules: str | None = None,
+    cutoff: float | None = None,
     class_map: Mapping[str, str] | None = None,
     as_json: bool = False,
     events: bool = False,
@@ -79,15 +85,14 @@ def score_run(
     from tracking.metrics.rules import check_rules
     from tracking.scoring import report_on
 
-    if rules is not None:
-        check_rules(rules)
+    check_rules(rules, cutoff)
     pairing = pair_videos(absolute(tracks), absolute(truth)).counting_from(first_frame, tracks_first_frame)
     folder = output_folder(tracks, out)
     if events and folder is None:
         raise InputError("this is no run, so --events needs --out DIR to write to", tracks)
 
     videos, failures = [], {}
-    tasks = [Task(pair.name, score_with_warnings, (pair, rules, class_map, events)) for pair in pairing.pairs]
+    tasks = [Task(pair.name, score_with_warnings, (pair, rules, class_map, events, cutoff)) for pair in pairing.pairs]
     for outcome in executor.run(tasks, description="scoring"):
         if outcome.error is not None:
             failures[outcome.key] = outcome.error

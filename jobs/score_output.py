@@ -8,14 +8,15 @@ import pyarrow.parquet as pq
 from jobs.storage import absolute, without_credentials, write_whole
 from tracking.errors import InputError
 from tracking.formats.storage import look_up
-from tracking.metrics import Scores
 from tracking.metrics.report import Report
 
 FORMAT_VERSION = 1
 SCORES_FILE = "scores.parquet"
 EVENTS_FILE = "events.parquet"
 
-_PRINTED = ("HOTA", "DetA", "AssA", "LocA", "MOTA", "MOTP", "IDF1", "IDSW", "FP", "FN", "MT", "ML", "Frag")
+_FOR_BOTH = ("MOTA", "MOTP", "IDF1", "IDSW", "FP", "FN", "MT", "ML", "Frag")
+_FOR_BOXES = ("HOTA", "DetA", "AssA", "LocA", *_FOR_BOTH)
+_FOR_POINTS = ("OSPA", "OSPALoc", "OSPACard", *_FOR_BOTH)
 
 
 def as_text(report: Report) -> str:
@@ -23,11 +24,14 @@ def as_text(report: Report) -> str:
     classes = report.by_class()
     named = [*report.by_video().items(), *((f"class {name}", scores) for name, scores in classes.items())]
     named.append((f"combined, without {len(report.left_out)}" if report.left_out else "combined", report.combined()))
-    rows = [["video", *_PRINTED], *([name, *_cells(scores)] for name, scores in named)]
+    printed = _FOR_BOXES if report.cutoff is None else _FOR_POINTS
+    rows = [["video", *printed], *([name, *(_cell(scores[key]) for key in printed)] for name, scores in named)]
     name_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = ["  ".join([name.ljust(name_width), *map(str.rjust, cells, widths)]) for name, *cells in rows]
     lines.insert(1 + len(report.videos), "-" * len(lines[0]))
-    if len(classes) > 1:
+    if report.cutoff is not None:
+        lines.append(f"OSPA and MOTP are distances in the data's units; the cut-off is {report.cutoff:g} (--cutoff).")
+    elif len(classes) > 1:
         lines.append("Combined scores sum the counts of all classes and videos, so every box weighs the same.")
     return "\n".join([f"rules: {report.rules}", *lines])
 
@@ -46,6 +50,8 @@ def write_tables(report: Report, folder: str) -> list[str]:
     if events := [video.events for video in report.videos if video.events is not None]:
         tables[f"{folder}/{EVENTS_FILE}"] = pa.concat_tables(events)
     metadata = {"format_version": str(FORMAT_VERSION), "rules": report.rules, "left_out": json.dumps(report.left_out)}
+    if report.cutoff is not None:
+        metadata["cutoff"] = str(report.cutoff)
     for url, table in tables.items():
         buffer = pa.BufferOutputStream()
         pq.write_table(table.replace_schema_metadata(metadata), buffer)
@@ -57,5 +63,5 @@ def write_tables(report: Report, folder: str) -> list[str]:
     return [without_credentials(url) for url in tables]
 
 
-def _cells(scores: Scores) -> list[str]:
-    return [str(scores[name]) if isinstance(scores[name], int) else f"{scores[name]:.3f}" for name in _PRINTED]
+def _cell(value: float) -> str:
+    return str(value) if isinstance(value, int) else f"{value:.3f}"

@@ -10,7 +10,7 @@ from tracking.errors import InputError, InputWarning
 from tracking.metrics.events import list_events
 from tracking.metrics.pairing import Pair, Pairing, pair_videos
 from tracking.metrics.report import Report, ScoredVideo
-from tracking.metrics.rules import prepare
+from tracking.metrics.rules import DEFAULT_CUTOFF, POINTS, check_rules, has_points, prepare
 from tracking.metrics.video import count_scene
 
 NO_TRUTH = "it has no ground truth"
@@ -22,23 +22,31 @@ def score(
     rules: str | None = None,
     class_map: Mapping[str, str] | None = None,
     *,
+    cutoff: float | None = None,
     first_frame: int | None = None,
     tracks_first_frame: int | None = None,
 ) -> dict[str, Any]:
     """HOTA, CLEAR and identity scores in percent, as `trackfleet score --json` prints them.
 
-    `tracks` and `truth` are each a path, or a pyarrow or pandas table. `rules` is mot15, mot17, mot20, kitti or plain;
-    by default the truth's format decides. `class_map` renames the tracks' classes to the truth's.
+    `tracks` and `truth` are each a path, or a pyarrow or pandas table. `rules` is mot15, mot17, mot20, kitti, plain or
+    points; by default the truth's format decides. `class_map` renames the tracks' classes to the truth's.
+    Points get OSPA in place of HOTA, and match within `cutoff` of the data's units, by default 1.
     """
+    check_rules(rules, cutoff)
     pairing = pair_videos(tracks, truth).counting_from(first_frame, tracks_first_frame)
-    report = report_on(pairing, [score_video(pair, rules, class_map) for pair in pairing.pairs], failures={})
+    videos = [score_video(pair, rules, class_map, cutoff=cutoff) for pair in pairing.pairs]
+    report = report_on(pairing, videos, failures={})
     for caveat in report.caveats():
         warnings.warn(caveat, InputWarning, stacklevel=2)
     return report.as_dict()
 
 
 def score_video(
-    pair: Pair, rules: str | None = None, class_map: Mapping[str, str] | None = None, events: bool = False
+    pair: Pair,
+    rules: str | None = None,
+    class_map: Mapping[str, str] | None = None,
+    events: bool = False,
+    cutoff: float | None = None,
 ) -> ScoredVideo:
     """Read one video's tracks and truth, and count."""
     truth, results = pair.read_truth(pair.truth_first_frame), pair.read_tracks(pair.tracks_first_frame)
@@ -48,11 +56,15 @@ def score_video(
             f"the tracks of {pair.name} run to frame {last_frame}, past the truth's seqLength {truth.frame_count}; "
             "check that both are of the same cut of the video, or give --tracks-first-frame"
         )
-    rules = rules or (truth.kind if len(truth.table) else "plain")
-    prepared = prepare(results, truth.table, rules, class_map)
+    if rules is None and len(truth.table) == 0:
+        rules = POINTS if has_points(results) or cutoff is not None else "plain"
+    rules = rules or truth.kind
+    if rules == POINTS and cutoff is None:
+        cutoff = DEFAULT_CUTOFF
+    prepared = prepare(results, truth.table, rules, class_map, cutoff)
     counts = {name: count_scene(scene) for name, scene in prepared.scenes.items()}
     listed = list_events(pair.name, prepared.scenes) if events else None
-    return ScoredVideo(pair.name, rules, counts, prepared.true_classes, prepared.tracked_classes, listed)
+    return ScoredVideo(pair.name, rules, counts, prepared.true_classes, prepared.tracked_classes, listed, cutoff)
 
 
 def report_on(pairing: Pairing, videos: list[ScoredVideo], failures: Mapping[str, str]) -> Report:

@@ -161,3 +161,14 @@ def test_a_relative_out_is_refused_under_ray_job_submit(score: Score, monkeypatc
     assert (called.code, called.out) == (2, "")
     assert "--out lost is relative" in called.err
     assert score("--out", str(Path("kept").resolve())).code == 0
+
+
+def test_points_get_ospa_and_events(score: Score) -> None:
+    Path("gt.csv").write_text("frame,id,x,y\n1,1,0,0\n2,1,10,0\n3,1,20,0\n")
+    Path("found.csv").write_text("frame,id,x,y\n1,5,0,3\n2,6,10,3\n")
+    called = score("--cutoff", "6", "--events", "--out", "report", tracks="found.csv", truth="gt.csv")
+    assert called.code == 0 and called.out.startswith("rules: points") and "HOTA" not in called.out
+    assert called.out.splitlines()[2].split()[1:4] == ["4.000", "2.000", "2.000"]
+    assert pq.read_table("report/events.parquet")["event"].to_pylist() == ["switch", "miss"]
+    assert pq.read_schema("report/scores.parquet").metadata[b"cutoff"] == b"6.0"
+    assert score("--cutoff", "-1", tracks="found.csv", truth="gt.csv").code == 2

@@ -28,7 +28,9 @@ def errors(by_class: dict[str, Scores]) -> dict[str, tuple[float, float]]:
 def test_truth_against_itself_is_perfect(rules: str) -> None:
     rows = [box(frame, n, 7.3 * n + frame, "Pedestrian", mot_class=1) for frame in range(1, 9) for n in range(5)]
     total = summarise(sum(count_video(results_table(rows), truth_table(rows), rules).values(), Counts()))
-    assert [total[name] for name in ("HOTA", "LocA", "MOTA", "IDF1", "TP")] == [100, 100, 100, 100, 40]
+    perfect = {"OSPA": 0, "MOTP": 0} if rules == "points" else {"HOTA": 100, "LocA": 100}
+    perfect |= {"MOTA": 100, "IDF1": 100, "TP": 40}
+    assert {name: total[name] for name in perfect} == perfect
 
 
 def test_classes_are_scored_apart() -> None:

@@ -1,4 +1,4 @@
-"""HOTA, CLEAR and identity scores under each benchmark's rules, equal to TrackEval's."""
+"""HOTA, CLEAR and identity scores under each benchmark's rules, equal to TrackEval's, and OSPA for points."""
 
 from tracking.metrics.counts import Scores
 from tracking.metrics.rules import RULES

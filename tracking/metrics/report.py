@@ -7,6 +7,7 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tracking.errors import InputError
 from tracking.metrics.classes import require_common_class
 from tracking.metrics.counts import Scores
 from tracking.metrics.video import Counts, summarise
@@ -22,6 +23,8 @@ class ScoredVideo:
     true_classes: frozenset[str]
     tracked_classes: frozenset[str]
     events: pa.Table | None = None
+    cutoff: float | None = None
+    """For points only."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Report:
     @classmethod
     def of(cls, videos: Iterable[ScoredVideo], left_out: Mapping[str, str], without_tracks: Sequence[str]) -> Self:
         ordered = sorted(videos, key=lambda video: video.name)
+        _require_one_kind(ordered)
         true = {name for video in ordered for name in video.true_classes}
         tracked = {name for video in ordered for name in video.tracked_classes}
         require_common_class(tracked, true)
@@ -51,19 +55,27 @@ class Report:
         with_truth = [video for video in self.videos if video.true_classes]
         return "+".join(sorted({video.rules for video in with_truth or self.videos}))
 
+    @property
+    def cutoff(self) -> float | None:
+        """The distance within which points match, or None for boxes."""
+        return next((video.cutoff for video in self.videos if video.cutoff is not None), None)
+
     def combined(self) -> Scores:
-        return _total(counts for video in self.videos for counts in video.counts.values())
+        return self._total(counts for video in self.videos for counts in video.counts.values())
 
     def by_video(self) -> dict[str, Scores]:
-        return {video.name: _total(video.counts.values()) for video in self.videos}
+        return {video.name: self._total(video.counts.values()) for video in self.videos}
 
     def by_class(self) -> dict[str, Scores]:
         names = sorted({name for video in self.videos for name in video.counts})
-        return {name: _total(video.counts[name] for video in self.videos if name in video.counts) for name in names}
+        return {
+            name: self._total(video.counts[name] for video in self.videos if name in video.counts) for name in names
+        }
 
     def as_dict(self) -> dict[str, Any]:
         return {
             "rules": self.rules,
+            **({} if self.cutoff is None else {"cutoff": self.cutoff}),
             "combined": self.combined(),
             "videos": self.by_video(),
             "classes": self.by_class(),
@@ -77,8 +89,8 @@ class Report:
         combined = self.combined()
         rows: list[tuple[str | None, str | None, str, Scores]] = []
         for video in self.videos:
-            rows += [(video.name, name, video.rules, summarise(counts)) for name, counts in video.counts.items()]
-            rows.append((video.name, None, video.rules, _total(video.counts.values())))
+            rows += [(video.name, name, video.rules, self._total([counts])) for name, counts in video.counts.items()]
+            rows.append((video.name, None, video.rules, self._total(video.counts.values())))
         rows += [(None, name, self.rules, scores) for name, scores in self.by_class().items()]
         rows.append((None, None, self.rules, combined))
         keys = [(name, pa.string()) for name in ("video", "class", "rules")]
@@ -97,9 +109,17 @@ class Report:
             notes.append(f"the videos' truths imply different rules ({self.rules}); --rules chooses one for all")
         return notes
 
+    def _total(self, counts: Iterable[Counts]) -> Scores:
+        return summarise(sum(counts, Counts()), are_points=self.cutoff is not None)
 
-def _total(counts: Iterable[Counts]) -> Scores:
-    return summarise(sum(counts, Counts()))
+
+def _require_one_kind(videos: Sequence[ScoredVideo]) -> None:
+    kinds = {video.cutoff is None: video.name for video in videos if video.true_classes or video.tracked_classes}
+    if len(kinds) > 1:
+        raise InputError(
+            f"{kinds[False]} has points and {kinds[True]} has boxes, whose scores do not add up; "
+            "score them apart, or give --rules points"
+        )
 
 
 def _without_classes(video: ScoredVideo, names: set[str]) -> ScoredVideo:

@@ -1,5 +1,6 @@
 """Each benchmark's rules: which true boxes count, under which class, and which tracked boxes are excused."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +15,9 @@ from tracking.metrics.assignment import closest_matching
 from tracking.metrics.classes import PEDESTRIAN, Labels, adopt_classes, class_name, track_labels
 from tracking.metrics.scene import ROUNDING, Scene, overlaps
 from tracking.schema import CLASSLESS, RESULTS
+
+POINTS = "points"
+DEFAULT_CUTOFF = 1.0
 
 _MOT_PEDESTRIAN = 1
 _MOT17_DISTRACTORS = (2, 7, 8, 12)
@@ -56,18 +60,39 @@ class Prepared:
     tracked_classes: frozenset[str] = frozenset()
 
 
-def prepare(results: pa.Table, truth: pa.Table, rules: str, class_map: Mapping[str, str] | None = None) -> Prepared:
+def prepare(
+    results: pa.Table,
+    truth: pa.Table,
+    rules: str,
+    class_map: Mapping[str, str] | None = None,
+    cutoff: float | None = None,
+) -> Prepared:
     """Apply the named rules to one video."""
-    results, truth = _by_frame(results.select(RESULTS.names), "tracks"), _by_frame(truth, "truth")
-    check_rules(rules)
+    results, truth = _by_frame(results.select(RESULTS.names)), _by_frame(truth)
+    check_rules(rules, cutoff)
+    if rules == POINTS:
+        scene = Scene.of_points(truth, results, cutoff or DEFAULT_CUTOFF)
+    else:
+        _require_boxes(results, "tracks", rules)
+        _require_boxes(truth, "truth", rules)
+        scene = Scene.of_boxes(truth, results)
     labels = track_labels(results, class_map)
-    prepared = RULES[rules](_Video(truth, results, Scene.of_boxes(truth, results), labels))
+    prepared = RULES[rules](_Video(truth, results, scene, labels))
     return Prepared(prepared.scenes, prepared.true_classes, frozenset(labels.names))
 
 
-def check_rules(rules: str) -> None:
-    if rules not in RULES:
+def check_rules(rules: str | None, cutoff: float | None = None) -> None:
+    """None stands for what has not been given."""
+    if rules is not None and rules not in RULES:
         raise unknown_name("rules", rules, RULES)
+    if cutoff is not None and not 0 < cutoff < math.inf:
+        raise InputError(f"--cutoff is {cutoff}; it must be a distance above 0, in the data's units")
+    if cutoff is not None and rules not in (None, POINTS):
+        raise InputError(f"--cutoff is for points, and the {rules} rules compare boxes; --rules points takes centres")
+
+
+def has_points(table: pa.Table) -> bool:
+    return bool(table["w"].null_count or table["h"].null_count)
 
 
 def _plain(video: _Video) -> Prepared:
@@ -125,9 +150,15 @@ def _kitti(video: _Video) -> Prepared:
     return Prepared(scenes, frozenset(scenes))
 
 
-def _by_frame(table: pa.Table, side: str) -> pa.Table:
-    if table["w"].null_count or table["h"].null_count:
-        raise InputError(f"scoring compares boxes, but rows of the {side} have no width or height.")
+def _require_boxes(table: pa.Table, side: str, rules: str) -> None:
+    if has_points(table):
+        raise InputError(
+            f"the {rules} rules compare boxes, but rows of the {side} have no width or height; "
+            "--rules points compares points and boxes' centres"
+        )
+
+
+def _by_frame(table: pa.Table) -> pa.Table:
     frame = table["frame"].to_numpy()
     return table if (frame[1:] >= frame[:-1]).all() else table.take(np.argsort(frame, kind="stable"))
 
@@ -138,4 +169,5 @@ RULES: dict[str, Callable[[_Video], Prepared]] = {
     "mot20": partial(_mot17, distractors=_MOT20_DISTRACTORS),
     "kitti": _kitti,
     "plain": _plain,
+    POINTS: _plain,
 }

@@ -28,6 +28,10 @@ class Side:
     frame: Ints
     track_id: Ints
 
+    @classmethod
+    def of(cls, table: pa.Table) -> Self:
+        return cls(table["frame"].to_numpy(), table["track_id"].to_numpy())
+
     def __len__(self) -> int:
         return len(self.frame)
 
@@ -66,12 +70,25 @@ class Scene:
     truth_row: Ints
     track_row: Ints
     similarity: Floats
+    cutoff: float | None = None
+    """For points only."""
 
     @classmethod
     def of_boxes(cls, truth: pa.Table, tracks: pa.Table) -> Self:
         """From two tables that are ordered by frame, with IoU as the similarity."""
-        true, tracked = (Side(table["frame"].to_numpy(), table["track_id"].to_numpy()) for table in (truth, tracks))
-        return cls(true, tracked, *overlaps(truth, tracks, iou))
+        return cls(Side.of(truth), Side.of(tracks), *overlaps(truth, tracks, iou))
+
+    @classmethod
+    def of_points(cls, truth: pa.Table, tracks: pa.Table, cutoff: float) -> Self:
+        """The same for points, or boxes' centres. Similarity falls from 1 to the match threshold at `cutoff`."""
+
+        def nearness(a: Floats, b: Floats) -> Floats:
+            share = np.hypot(*(a - b)[:, :2].T) / cutoff
+            return np.where(share <= 1, 1 - (1 - MATCH_THRESHOLD) * share, 0)
+
+        # Squares a little wider than the cut-off overlap wherever their corners are within it.
+        true, tracked = (_squares_at_centres(table, 1.01 * cutoff) for table in (truth, tracks))
+        return cls(Side.of(truth), Side.of(tracks), *overlaps(true, tracked, nearness), cutoff)
 
     def keeping(self, truth: Bools, tracks: Bools) -> "Scene":
         """The scene with only these rows of each side."""
@@ -82,6 +99,7 @@ class Scene:
             (np.cumsum(truth) - 1)[self.truth_row[pairs]],
             (np.cumsum(tracks) - 1)[self.track_row[pairs]],
             self.similarity[pairs],
+            self.cutoff,
         )
 
     @cached_property
@@ -107,6 +125,11 @@ class Links:
 
     def __len__(self) -> int:
         return len(self.truth)
+
+
+def share_of_cutoff(similarity: Floats) -> Floats:
+    """The distance, in cut-offs, between points that are this alike."""
+    return (1 - similarity) / (1 - MATCH_THRESHOLD)
 
 
 def overlaps(a: pa.Table, b: pa.Table, measure: Callable[[Floats, Floats], Floats]) -> tuple[Ints, Ints, Floats]:
@@ -135,6 +158,12 @@ def batches(sizes: Ints) -> Iterator[slice]:
     """One or more slices that cover `sizes`, each with a sum small enough to keep temporary arrays small."""
     cuts = run_bounds(np.cumsum(sizes) // _BATCH_SIZE)[1:-1].tolist()
     return (slice(start, stop) for start, stop in pairwise([0, *cuts, len(sizes)]))
+
+
+def _squares_at_centres(table: pa.Table, side: float) -> pa.Table:
+    x, y, w, h = (table[name].cast(pa.float64()).fill_null(0).to_numpy() for name in "xywh")
+    sides = np.full(len(table), side)
+    return pa.table({"frame": table["frame"], "x": x + w / 2, "y": y + h / 2, "w": sides, "h": sides})
 
 
 def _boxes(table: pa.Table) -> Floats:
