@@ -1,4 +1,5 @@
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from tests.scenes import detections, jittered, mover
@@ -52,3 +53,15 @@ def test_smoothing_removes_jitter_and_can_be_turned_off():
 def test_a_track_gets_its_commonest_label():
     rows = mover(0, [1, 3, 4], (0, 0), label="truck") + mover(0, [2], (0, 0), label="car")
     assert set(finished(rows).label) == {"truck"}
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e4])
+def test_points_are_smoothed_and_filled_in_any_unit(unit):
+    frame = np.arange(1, 201)
+    true = np.column_stack([np.cos(frame / 30), np.sin(frame / 30)])
+    seen = (true + np.random.default_rng(0).normal(0, 0.02, true.shape))[frame % 7 != 0] * unit
+    table = pa.table({"frame": frame[frame % 7 != 0], "x": seen[:, 0], "y": seen[:, 1]})
+    video = observations_from_table(table, ReadOptions(fps=10))
+    tracks = finish(video, Identities(np.zeros(len(seen), int), np.ones(len(seen))), FinishSettings(), "v").to_pandas()
+    assert tracks.interpolated.tolist() == (frame % 7 == 0).tolist() and tracks[["w", "h"]].isna().all(axis=None)
+    assert np.std(tracks[["x", "y"]].to_numpy() / unit - true) < 0.01

@@ -32,6 +32,10 @@ def check_takes(method: Method, detections: Detections, place: str) -> None:
 
 
 def load_model(recipe: Recipe, device: str) -> object:
+    if recipe.method.learns_online:
+        from tracking.devices import pick_device  # imports torch
+
+        return pick_device(device)
     if recipe.weights is None:
         return None
     from tracking.weights.models import warm_model  # imports torch, which a method without weights never needs

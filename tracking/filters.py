@@ -23,6 +23,10 @@ class Filters:
         return self._state[0]
 
     @property
+    def rate(self) -> Floats:
+        return self._state[1]
+
+    @property
     def variance(self) -> Floats:
         return self._state[2]
 
@@ -46,6 +50,12 @@ class Filters:
     def freeze_size(self, targets: Bools) -> None:
         """An object that slips behind another seems to shrink, which must not go on while it is unseen."""
         self._state[1, targets, ..., 2:] = 0
+
+    def doubt_rate(self, deviation: Floats, elapsed: Floats | float) -> None:
+        """Allow for an unforeseen change of rate of this size, made `elapsed` ago."""
+        self._state[2] += (deviation * elapsed) ** 2
+        self._state[3] += deviation**2 * elapsed
+        self._state[4] += deviation**2
 
     def update(self, targets: Ints, measured: Floats, noise: Floats) -> None:
         value, rate, value_variance, covariance, rate_variance = self._state[:, targets]

@@ -10,7 +10,7 @@ from tracking.picture import affines_into, centres, zoom
 
 STIFFNESS_CHOICES = 10.0 ** np.arange(-2, 5)
 STIFFNESS_FACTOR = 4.0
-"""A detector repeats its errors, so held-out detections favour less smoothing than the truth does."""
+"""A box detector repeats its errors, so held-out detections favour less smoothing than the truth does."""
 TRIAL_ROWS = 20_000
 HELD_OUT_EVERY = 5
 
@@ -25,7 +25,8 @@ def path_boxes(video: Observations, paths: Paths, detected_box: Floats, smooth: 
     if smooth:
         unit = np.ones_like(steady)
         unit[:, :2] = size[paths.member]
-        smoothed = [_smoothed(steady[:, pair], unit[:, pair], paths) for pair in (slice(0, 2), slice(2, 4))]
+        factor = 1 if points else STIFFNESS_FACTOR
+        smoothed = [_smoothed(steady[:, pair], unit[:, pair], paths, factor) for pair in (slice(0, 2), slice(2, 4))]
         steady = _through_gaps(np.hstack(smoothed)[paths.detected], paths.detected)
     state = steady + drift
     extent = np.zeros((len(state), 2)) if points else np.exp(state[:, 2:])
@@ -52,7 +53,7 @@ def _camera_drift(video: Observations, paths: Paths, state: Floats) -> Floats:
     return total - total[np.searchsorted(paths.stretch, paths.stretch)]
 
 
-def _smoothed(values: Floats, unit: Floats, paths: Paths) -> Floats:
+def _smoothed(values: Floats, unit: Floats, paths: Paths, factor: float) -> Floats:
     """Smooth as stiffly as best predicts held-out detections, so that jitter goes and dancing stays."""
     trial = slice(0, TRIAL_ROWS)
     detected, stretch = paths.detected[trial], paths.stretch[trial]
@@ -66,7 +67,7 @@ def _smoothed(values: Floats, unit: Floats, paths: Paths) -> Floats:
         fitted = _whittaker(values[trial], detected & ~held_out, stretch, stiffness)
         return float(np.abs((fitted - values[trial]) / unit[trial])[held_out].mean())
 
-    return _whittaker(values, paths.detected, paths.stretch, STIFFNESS_FACTOR * min(STIFFNESS_CHOICES, key=error))
+    return _whittaker(values, paths.detected, paths.stretch, factor * min(STIFFNESS_CHOICES, key=error))
 
 
 def _whittaker(values: Floats, trusted: Bools, stretch: Ints, stiffness: float) -> Floats:

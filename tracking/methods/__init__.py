@@ -16,6 +16,8 @@ class Method:
     name: str
     has_weights: bool = True
     takes_points: bool = False
+    learns_online: bool = False
+    """It builds its own network, so its model is the device to run on."""
     streams: bool = True
     """It has `inference.Tracker`, which takes one frame at a time."""
 
@@ -28,7 +30,10 @@ METHODS = {
     for method in (
         Method("crf-rnn", streams=False),
         Method("mht-blstm"),
-        Method("kalman", has_weights=False),
+        Method("ran"),
+        Method("rnn-lstm"),
+        Method("olmm", has_weights=False, takes_points=True, learns_online=True),
+        Method("kalman", has_weights=False, takes_points=True),
     )
 }
 DEFAULT_METHOD = "crf-rnn"

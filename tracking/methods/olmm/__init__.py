@@ -1,0 +1,1 @@
+"""Emambakhsh, Bay and Vazquez, "Filtering Point Targets via Online Learning of Motion Models"."""

@@ -1,0 +1,64 @@
+"""Predict with the LSTM, associate by nearest neighbours, let targets survive, freeze or be born, and learn."""
+
+import numpy as np
+import torch
+
+from tracking.arrays import Floats
+from tracking.camera_path import Points, centre_points
+from tracking.identities import Identities
+from tracking.methods.olmm.neighbours import nearest_neighbours
+from tracking.methods.olmm.networks import MotionModel
+from tracking.methods.olmm.paths import Paths
+from tracking.methods.olmm.settings import Settings
+from tracking.observations import Observations
+from tracking.online import Decision, Frame, run_online
+from tracking.point_targets import Forecast, PointTargets
+
+
+def associate(video: Observations, model: torch.device, settings: Settings) -> Identities:
+    return run_online(Tracker(model, settings), video)
+
+
+class Tracker:
+    def __init__(self, model: torch.device, settings: Settings) -> None:
+        """There are no weights to load, so `model` only says where the network runs."""
+        self._settings, self._paths = settings, Paths()
+        self._targets = PointTargets(settings.min_age, settings.max_gap_seconds)
+        self.motion = MotionModel(model, settings.learning_rate, settings.seed)
+
+    def step(self, frame: Frame) -> list[Decision]:
+        settings, targets, paths = self._settings, self._targets, self._paths
+        are_boxes = bool(frame.box[:, 2:].any())
+        if are_boxes:
+            frame = frame.only(np.flatnonzero(frame.confidence >= settings.weak_confidence))
+        points, strong = centre_points(frame.box), (frame.confidence >= settings.min_confidence) | (not are_boxes)
+        paths.keep(targets.begin(frame))
+        paths.advance(frame.steps, frame.affine)
+
+        lines = paths.lines(targets.speed_prior(paths.last_step()))
+        speed, frozen = np.abs(lines.velocity), targets.roster.misses > 0
+        axes = lines.axes(np.sqrt(np.trace(targets.noise(speed), axis1=1, axis2=2) / 2))
+        features, moving = lines.features(axes), targets.roster.hits > 1
+        position = lines.position.copy()
+        position[moving] += axes[moving] * (self.motion.predict(features[moving]) @ np.array([1, 1j]))
+        forecast = Forecast(_pairs(position), speed, lines.spread)
+
+        fit = targets.fit(frame, forecast)
+        target, detection = nearest_neighbours(np.where(frozen[:, None] & ~strong, np.inf, -fit.gain))
+        targets.record(frame, forecast, fit, target, detection)
+        paths.extend(target, points[detection])
+
+        genuine = targets.roster.confirmed[target]
+        teachers, outcomes = target[genuine], points[detection[genuine]]
+        self.motion.learn(features[teachers], _pairs((outcomes - lines.position[teachers]) / axes[teachers]))
+
+        born = np.setdiff1d(np.flatnonzero(strong), detection)
+        paths.add(points[born])
+        return targets.end(frame, born)
+
+    def flush(self) -> list[Decision]:
+        return []
+
+
+def _pairs(points: Points) -> Floats:
+    return np.column_stack([points.real, points.imag])

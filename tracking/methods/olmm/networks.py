@@ -1,0 +1,64 @@
+"""The motion model: one LSTM for all targets, which starts from nothing and learns as it runs (section IV-A)."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from tracking.arrays import Floats
+from tracking.layers import tensor_for
+from tracking.methods.olmm.paths import FEATURES, LENGTH
+from tracking.point_scales import Recent
+
+WIDTH = 20
+REMEMBERED_PATHS = 1024
+BATCH = 64
+MIN_PATHS = 64
+"""Fewer would be learned by heart."""
+WEIGHT_DECAY = 0.1
+
+
+class MotionNetwork(nn.Module):
+    """From a path's features to where its next detection lies, along and across its straight line."""
+
+    def __init__(self, random: np.random.Generator, device: torch.device) -> None:
+        super().__init__()
+        # Built without values, since torch would draw them from the process's own generator.
+        self.lstm = nn.LSTM(FEATURES, WIDTH, batch_first=True, device="meta")
+        self.head = nn.Linear(WIDTH, 2, device="meta")
+        self.to_empty(device=device)
+        with torch.no_grad():
+            for weight in self.lstm.parameters():
+                weight.copy_(torch.as_tensor(random.uniform(-1, 1, weight.shape) / WIDTH**0.5))
+            for weight in self.head.parameters():
+                weight.zero_()
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.head(self.lstm(features)[0][:, -1])
+
+
+class MotionModel:
+    def __init__(self, device: torch.device, learning_rate: float, seed: int) -> None:
+        self._random = np.random.default_rng(seed)
+        self.network = MotionNetwork(self._random, device)
+        self._optimiser = torch.optim.AdamW(self.network.parameters(), learning_rate, weight_decay=WEIGHT_DECAY)
+        self._paths, self._outcomes = Recent(REMEMBERED_PATHS, LENGTH, FEATURES), Recent(REMEMBERED_PATHS, 2)
+
+    @torch.no_grad()
+    def predict(self, features: Floats) -> Floats:
+        if len(features) == 0:
+            return np.zeros((0, 2))
+        return self.network(tensor_for(self.network, features)).cpu().numpy().astype(np.float64)
+
+    @torch.enable_grad()
+    def learn(self, features: Floats, outcomes: Floats) -> None:
+        """One step on this frame's paths together with a sample of recent ones."""
+        self._paths.add(features)
+        self._outcomes.add(outcomes)
+        if len(features) == 0 or len(self._paths) < MIN_PATHS:
+            return
+        recalled = self._random.integers(len(self._paths), size=BATCH)
+        paths = tensor_for(self.network, np.concatenate([features, self._paths.rows[recalled]]))
+        wanted = tensor_for(self.network, np.concatenate([outcomes, self._outcomes.rows[recalled]]))
+        self._optimiser.zero_grad()
+        nn.functional.huber_loss(self.network(paths), wanted, delta=1.5).backward()
+        self._optimiser.step()
