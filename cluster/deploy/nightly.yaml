@@ -1,0 +1,47 @@
+# A run each night, for KubeRay 1.6 or later with the feature gate RayCronJob. Replace REGISTRY, TAG and BUCKET.
+apiVersion: ray.io/v1
+kind: RayCronJob
+metadata:
+  name: trackfleet-nightly
+spec:
+  schedule: "0 1 * * *"
+  jobTemplate:
+    # The night's command. It goes through a shell.
+    entrypoint: >-
+      trackfleet track s3://BUCKET/benchmark --out s3://BUCKET/nightly/$(date -u +%F) --score
+    activeDeadlineSeconds: 28800 # nothing else keeps one night from running into the next
+    backoffLimit: 1
+    shutdownAfterJobFinishes: true
+    ttlSecondsAfterFinished: 600
+    rayClusterSpec:
+      rayVersion: "2.61.0"
+      authOptions:
+        mode: token
+      enableInTreeAutoscaling: true
+      headGroupSpec:
+        rayStartParams:
+          num-cpus: "0" # no task may take the driver's memory
+        template:
+          spec:
+            containers:
+              - name: ray-head
+                image: &image REGISTRY/trackfleet:TAG
+                envFrom: &storage
+                  - secretRef: {name: trackfleet-storage}
+                resources:
+                  limits: {cpu: "2", memory: 8Gi}
+      # For data without detections, add the GPU group of rayjob.yaml and `--device cuda`.
+      workerGroupSpecs:
+        - groupName: cpu
+          replicas: 1
+          minReplicas: 1
+          maxReplicas: 4
+          rayStartParams: {}
+          template:
+            spec:
+              containers:
+                - name: ray-worker
+                  image: *image
+                  envFrom: *storage
+                  resources:
+                    limits: {cpu: "8", memory: 24Gi}
