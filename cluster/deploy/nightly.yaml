@@ -9,6 +9,7 @@ spec:
     # The night's command. It goes through a shell.
     entrypoint: >-
       trackfleet track s3://BUCKET/benchmark --out s3://BUCKET/nightly/$(date -u +%F) --score
+      --wait-for-nodes 1800
     activeDeadlineSeconds: 28800 # nothing else keeps one night from running into the next
     backoffLimit: 1
     shutdownAfterJobFinishes: true

@@ -7,7 +7,7 @@ spec:
   # The GPU group starts empty, and `--device cuda` is what asks for it.
   entrypoint: >-
     trackfleet track s3://BUCKET/videos --out s3://BUCKET/runs/first
-    --device cuda --gpus-per-task 0.25
+    --device cuda --gpus-per-task 0.25 --wait-for-nodes 1800
   backoffLimit: 2 # a retry gets a new cluster and resumes the run
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
