@@ -65,3 +65,12 @@ def test_points_are_smoothed_and_filled_in_any_unit(unit):
     tracks = finish(video, Identities(np.zeros(len(seen), int), np.ones(len(seen))), FinishSettings(), "v").to_pandas()
     assert tracks.interpolated.tolist() == (frame % 7 == 0).tolist() and tracks[["w", "h"]].isna().all(axis=None)
     assert np.std(tracks[["x", "y"]].to_numpy() / unit - true) < 0.01
+
+
+def test_finishing_in_blocks_leaves_no_seam(monkeypatch):
+    frames = [frame for frame in range(1, 60) if frame % 7]
+    rows = [row for n in range(3) for row in mover(n, frames, (100, 100 + 50 * n), (3, 0))]
+    whole = finished(rows, smooth=False)
+    monkeypatch.setattr("tracking.finish.BLOCK_DETECTIONS", 6)
+    monkeypatch.setattr("tracking.finish.BLOCK_OVERLAP", 3)
+    assert finished(rows, smooth=False).equals(whole)

@@ -44,12 +44,12 @@ def load_model(recipe: Recipe, device: str) -> object:
 
 
 def _warn_if_mostly_unused(observations: Observations, identities: Identities, video: str) -> None:
-    score, unused = observations.detections.score, identities.track == NO_TRACK
+    score, unused = np.nan_to_num(observations.detections.score), identities.track == NO_TRACK
     # Detectors often list a long tail of low scores, and leaving that out is no news.
-    counted = ~(score < np.nan_to_num(score).max() / 4)
+    counted = score >= (score.min() + np.quantile(score, 0.95)) / 2
     if 2 * unused[counted].sum() > counted.sum():
-        message = (
-            f"{video}: most detections are in no track ({unused.sum()} of {len(unused)}); "
-            "check the frame rate, the box format and the scores"
-        )
+        advice = "check the frame rate, the box format and the scores"
+        if observations.detections.are_points:
+            advice = "unless they are clutter, check the frame rate"
+        message = f"{video}: most detections are in no track ({unused.sum()} of {len(unused)}); {advice}"
         warnings.warn(message, InputWarning, stacklevel=2)

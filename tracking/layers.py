@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from tracking.arrays import Floats, Ints
+from tracking.arrays import Floats
 
 
 def perceptron(*widths: int) -> nn.Sequential:
@@ -16,7 +16,7 @@ def perceptron(*widths: int) -> nn.Sequential:
     return nn.Sequential(*layers[:-1])
 
 
-def tensor_for(module: nn.Module, values: Floats | Ints) -> Tensor:
+def tensor_for(module: nn.Module, values: np.ndarray) -> Tensor:
     """On the module's device, with floats as float32."""
     kind = torch.float32 if values.dtype.kind == "f" else None
     return torch.as_tensor(np.ascontiguousarray(values), dtype=kind, device=next(module.parameters()).device)

@@ -18,6 +18,7 @@ from tracking.formats.sheet import Sheet
 from tracking.formats.source import VideoSource
 from tracking.formats.text import warn
 from tracking.formats.vectors import read_vectors
+from tracking.limits import check_crowding
 from tracking.observations import CameraMotion, Clock, Detections, Observations
 from tracking.perception.needs import needs_pixels
 from tracking.perception.options import PerceptionOptions
@@ -80,6 +81,7 @@ def _observe(
         assert perceived is not None
         table = perceived.detections.drop_columns("detection_id")
         table, vectors = table.append_column("detection_id", pa.array(np.arange(len(table)))), perceived.vectors
+    check_crowding(table["frame"].to_numpy(), path)
     if reading.stride > 1:
         table = table.filter((table["frame"].to_numpy() - 1) % reading.stride == 0)
     if reading.classes is not None:

@@ -33,7 +33,18 @@ class Detections:
         names, rank = np.unique(np.array(encoded.dictionary.to_pylist(), dtype=str), return_inverse=True)
         label = rank[encoded.indices.to_numpy()]
         unordered = cls(frame, box, score, label, tuple(names.tolist()), detection_id, appearance)
-        return unordered[np.lexsort((label, -score, *box.T[::-1], frame))]
+        return unordered[unordered._order()]
+
+    def _order(self) -> Ints:
+        # Complex numbers sort by their real part first. That settles all but a few rows, far faster than seven keys.
+        place = self.frame + 1j * self.box[:, 0]
+        order = np.argsort(place, kind="stable")
+        place = place[order]
+        same = place[1:] == place[:-1]
+        tied = np.flatnonzero(np.append(same, False) | np.append(False, same)) if len(order) else order
+        rows = order[tied]
+        order[tied] = rows[np.lexsort((self.label[rows], -self.score[rows], *self.box[rows].T[::-1], self.frame[rows]))]
+        return order
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -11,6 +11,9 @@ from tracking.finish.smoothing import path_boxes
 from tracking.identities import NO_TRACK, Identities
 from tracking.observations import Observations
 
+BLOCK_DETECTIONS, BLOCK_OVERLAP = 200_000, 500
+"""A long video is finished in blocks, to bound memory. The overlap is far wider than the smoothing reaches."""
+
 
 def finish(video: Observations, identities: Identities, settings: FinishSettings, name: str) -> pa.Table:
     found = video.detections
@@ -23,30 +26,41 @@ def finish(video: Observations, identities: Identities, settings: FinishSettings
     link_confidence = identities.link_confidence[members].astype(np.float32)
     link_confidence[run_bounds(track)[:-1]] = np.nan
 
-    paths = lay_out_paths(video, members, track, settings.fill_seconds)
-    box = path_boxes(video, paths, found.box[members], settings.smooth).astype(np.float32)
-
-    rows = np.lexsort((track[paths.member], paths.frame))
-    member, frame, filled = paths.member[rows], paths.frame[rows], ~paths.detected[rows]
+    member, frame, filled, box = _rows(video, members, track, settings)
     label = _voted_labels(track, found.label[members], len(found.label_names))[track[member]]
     score, confidence = found.score[members][member].astype(np.float32), link_confidence[member]
-    sizeless = np.full(len(rows), found.are_points)
+    sizeless = np.full(len(frame), found.are_points)
     columns = [
-        pa.repeat(name, len(rows)),
-        frame.astype(np.int32),
+        pa.repeat(name, len(frame)),
+        frame,
         video.clock.seconds(frame),
         track[member] + 1,
         pa.array(found.label_names).take(label),
-        box[rows, 0],
-        box[rows, 1],
-        pa.array(box[rows, 2], mask=sizeless),
-        pa.array(box[rows, 3], mask=sizeless),
+        box[:, 0],
+        box[:, 1],
+        pa.array(box[:, 2], mask=sizeless),
+        pa.array(box[:, 3], mask=sizeless),
         pa.array(score, mask=filled | np.isnan(score)),
         filled,
         pa.array(found.detection_id[members][member], mask=filled),
         pa.array(confidence, mask=filled | np.isnan(confidence)),
     ]
     return pa.table(columns, schema=schema.TRACKS)
+
+
+def _rows(video: Observations, members: Ints, track: Ints, settings: FinishSettings) -> list[np.ndarray]:
+    """Each output row's member, frame, whether it is interpolated, and box; in order of frame and track."""
+    blocks = []
+    for start in range(0, len(members), BLOCK_DETECTIONS):
+        low, stop = max(start - BLOCK_OVERLAP, 0), start + BLOCK_DETECTIONS
+        block = slice(low, stop + BLOCK_OVERLAP)
+        paths = lay_out_paths(video, members[block], track[block], settings.fill_seconds)
+        box = path_boxes(video, paths, video.detections.box[members[block]], settings.smooth).astype(np.float32)
+        member = paths.member + low
+        own = (member >= start) & (member < stop)
+        blocks.append((member[own], paths.frame[own].astype(np.int32), ~paths.detected[own], box[own]))
+    order = np.argsort(np.concatenate([frame for _, frame, _, _ in blocks]), kind="stable")
+    return [np.concatenate(column)[order] for column in zip(*blocks, strict=True)]
 
 
 def _numbered_by_first_appearance(track: Ints) -> Ints:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracking.arrays import Bools, Floats, Ints, expand_ranges
+from tracking.limits import MAX_FILLED_FRAMES
 from tracking.observations import Observations
 from tracking.picture import border_margins, picture_bounds
 
@@ -33,6 +34,7 @@ def lay_out_paths(video: Observations, members: Ints, track: Ints, fill_seconds:
     brief = skipped_only | (seconds_apart <= ALWAYS_FILLED_SECONDS)
     in_view = brief | ~_left_the_picture(video, members, frames_apart)
     fillable = (skipped_only | (seconds_apart <= fill_seconds)) & in_view & (fill_seconds > 0)
+    fillable &= frames_apart <= MAX_FILLED_FRAMES
     joined = (np.diff(track) == 0) & (np.diff(shot) == 0) & ((frames_apart == 1) | fillable)
     member, every_frame = expand_ranges(frame, frame + np.append(np.where(joined, frames_apart, 1), 1))
     stretch = np.concatenate([[0], np.cumsum(~joined)])

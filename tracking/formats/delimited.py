@@ -20,6 +20,7 @@ from tracking.formats.sheet import Sheet
 from tracking.formats.storage import read_bytes
 from tracking.formats.text import DecimalMarks, looks_numeric, to_utf8, warn
 from tracking.formats.vectors import NPY_MAGIC, read_npy
+from tracking.limits import check_line_lengths
 
 _DELIMITERS = ",;\t| "
 _SAMPLE_ROWS = 20
@@ -48,8 +49,10 @@ def read_sheet(path: str) -> Sheet:
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise InputError("this is a workbook or an archive; save the table as CSV or Parquet", path)
     data = to_utf8(data, path)
+    check_line_lengths(data, path)
     shape = _sniff(data, path)
     body = b"".join(data.split(b"\n", shape.skipped_lines)[shape.skipped_lines :]).rstrip(b"\n")
+    del data  # a long video's file is worth not holding twice
     columns, lines = _read_clean(body, shape) or _read_untidy(body, shape, path)
     may_have_commas = b'"' in body or (shape.delimiter != "," and b"," in body)
     marks = DecimalMarks.seen_in(columns) if may_have_commas else DecimalMarks()
@@ -154,7 +157,9 @@ def _read_clean(body: bytes, shape: _Shape) -> tuple[list[pa.Array], Ints] | Non
     empty_or_header = pa.array(["", *(shape.header or ())[:1]])
     if pc.any(pc.is_in(pc.utf8_trim_whitespace(table[0]), empty_or_header)).as_py():
         return None
-    return [column.combine_chunks() for column in table.columns], np.arange(len(table)) + shape.skipped_lines + 1
+    lines, columns = np.arange(len(table)) + shape.skipped_lines + 1, table.columns
+    del table  # so that each column's chunks are freed once they are joined
+    return [columns.pop(0).combine_chunks() for _ in names], lines
 
 
 def _read_untidy(body: bytes, shape: _Shape, path: str) -> tuple[list[pa.Array], Ints]:

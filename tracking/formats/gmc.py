@@ -4,8 +4,8 @@ import numpy as np
 
 from tracking.formats.delimited import read_sheet
 from tracking.formats.headers import plain_name
-from tracking.formats.rows import LAST_FRAME
 from tracking.formats.text import warn
+from tracking.limits import LAST_FRAME
 from tracking.observations import CameraMotion
 
 _AFFINE = ("a11", "a12", "tx", "a21", "a22", "ty")

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 from tracking.errors import InputError, unknown_name
 from tracking.formats.boxes import BOX_FORMATS
-from tracking.formats.rows import LAST_FRAME
+from tracking.limits import LAST_FRAME
 
 ASSUMED_FPS = 30.0
 CAMERA_MOTIONS = ("auto", "file", "pixels", "none")

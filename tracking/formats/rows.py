@@ -14,10 +14,10 @@ from tracking.formats.delimited import read_sheet
 from tracking.formats.sheet import Sheet
 from tracking.formats.storage import Entry, look_up
 from tracking.formats.text import looks_numeric
+from tracking.limits import LAST_FRAME
 from tracking.schema import CLASSLESS
 
 KITTI_FPS = 10.0
-LAST_FRAME = 2**31 - 1
 
 _MOT = ("frame", "id", "x", "y", "w", "h", "score", "mot_class", "visibility")
 _MOT_WIDTHS = range(6, 11)

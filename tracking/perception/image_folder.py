@@ -15,6 +15,7 @@ from tracking.formats.options import ASSUMED_FPS
 from tracking.formats.seqinfo import read_seqinfo
 from tracking.formats.source import VideoSource
 from tracking.formats.storage import files_under, read_bytes
+from tracking.limits import check_image_size
 from tracking.perception.chunks import Chunk
 from tracking.perception.pictures import Decoded
 
@@ -46,9 +47,15 @@ def _first_size(source: VideoSource) -> tuple[int, int]:
 def _read_image(path: str, number: int) -> VideoFrame:
     # OpenCV follows a photo's EXIF orientation, and does not decode it a second time to learn its format.
     data = read_bytes(path)
-    image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR) if data else None
+    if data[12:16] == b"IHDR":  # a small PNG file can unpack to gigabytes
+        check_image_size(int.from_bytes(data[16:20]), int.from_bytes(data[20:24]), path)
+    try:
+        image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR)
+    except cv2.error:
+        image = None
     if image is None:
         raise InputError(f"frame {number} is not an image that can be read", path)
+    check_image_size(image.shape[1], image.shape[0], path)
     return VideoFrame.from_ndarray(np.asarray(image, np.uint8), "bgr24")
 
 

@@ -15,6 +15,7 @@ from av.stream import Disposition
 from tracking.arrays import Ints, run_bounds
 from tracking.errors import InputError
 from tracking.formats.storage import open_file
+from tracking.limits import check_image_size
 from tracking.perception.chunks import Chunk, Seek
 from tracking.perception.pictures import Decoded
 from tracking.perception.truncation import is_cut_off
@@ -161,6 +162,7 @@ def _opened(path: str) -> Iterator[tuple[InputContainer, av.VideoStream]]:
             ]
             if not streams or streams[0].codec_context is None:
                 raise InputError("holds no video stream that can be decoded: 0 frames read", path)
+            check_image_size(streams[0].width, streams[0].height, path)
             # Chunks are what fills the cores.
             streams[0].codec_context.thread_count = 1
             yield container, streams[0]

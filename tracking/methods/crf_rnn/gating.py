@@ -26,15 +26,13 @@ def linkable_pairs(scene: Scene, tracklets: Tracklets, tails: Ends, heads: Ends,
     batch = np.cumsum(np.maximum(stop - first, 0)) // PAIRS_AT_ONCE
     parts = []
     for low, high in zip(run_bounds(batch)[:-1], run_bounds(batch)[1:], strict=True):
-        offset: Ints
         offset, place = expand_ranges(first[low:high], stop[low:high])
         earlier, later = offset + low, by_start[place]
         cost = _rough_cost(scene, tails, heads, earlier, later)
         same_shot = scene.shot[tails.row[earlier]] == scene.shot[heads.row[later]]
         plausible = (cost < MAX_COST) & same_shot & (ended[later] > ended[earlier])
         parts.append(_cheapest(earlier[plausible], later[plausible], cost[plausible]))
-    earlier, later, _ = _cheapest(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-    return earlier, later
+    return _cheapest(*(np.concatenate(column) for column in zip(*parts, strict=True)))[:2]
 
 
 def _rough_cost(scene: Scene, tails: Ends, heads: Ends, earlier: Ints, later: Ints) -> Floats:

@@ -39,7 +39,7 @@ class GatingLstm(nn.Module):
         for weights in (into, recurrent, bias, second_bias):
             weights.mul_(0.05)
         keep = torch.linspace(-0.5, 3.5, memory // embedding).repeat_interleave(embedding)
-        bias += torch.cat([-keep, keep, torch.zeros(memory), torch.full((memory,), 2.0)])
+        bias.add_(torch.cat([-keep, keep, torch.zeros(memory), torch.full((memory,), 2.0)]))
         into[2 * memory : 3 * memory] += torch.eye(embedding).repeat(memory // embedding, 1)
 
     def memories(self, sequences: Tensor) -> Tensor:

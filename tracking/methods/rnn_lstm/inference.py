@@ -31,7 +31,8 @@ def associate(video: Observations, model: Model, settings: Settings) -> Identiti
 class Tracker:
     def __init__(self, model: Model, settings: Settings) -> None:
         self._model, self._settings, self._roster = model, settings, Roster()
-        self._state, self._existence = np.zeros((0, 4)), np.zeros(0)
+        self._state: Floats = np.zeros((0, 4))
+        self._existence: Floats = np.zeros(0)
         with torch.inference_mode():
             self._belief, _ = model.motion.newborn(*tensor_for(model, np.zeros((2, 0))))
 
