@@ -6,12 +6,13 @@ import posixpath
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from fsspec import AbstractFileSystem
 from fsspec.core import url_to_fs
 
 from tracking.errors import InputError
+from tracking.formats.retries import RetriedFile, retried
 
 _VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "updated", "created")
 
@@ -45,7 +46,7 @@ class Entry:
 def read_bytes(path: str) -> bytes:
     fs, inner, _ = _locate(path)
     with _named_errors(path):
-        return fs.cat_file(inner)
+        return retried(lambda: fs.cat_file(inner), path)
 
 
 def open_file(path: str) -> BinaryIO:
@@ -53,7 +54,10 @@ def open_file(path: str) -> BinaryIO:
     fs, inner, _ = _locate(path)
     with _named_errors(path):
         # The memory file system hands every reader the same object, with one position.
-        return io.BytesIO(fs.cat_file(inner)) if fs.protocol == "memory" else fs.open(inner, "rb")
+        if fs.protocol == "memory":
+            return io.BytesIO(fs.cat_file(inner))
+        file = retried(lambda: fs.open(inner, "rb"), path)
+        return cast(BinaryIO, RetriedFile(file, path)) if "://" in path else file
 
 
 @contextmanager
@@ -72,7 +76,7 @@ def look_up(path: str) -> Entry | None:
     """What is at exactly this path, if anything."""
     fs, inner, to_url = _locate(path)
     try:
-        return _entry(to_url(inner), fs.info(inner))
+        return _entry(to_url(inner), retried(lambda: fs.info(inner), path))
     except (FileNotFoundError, NotADirectoryError):
         return None
     except PermissionError:
@@ -90,7 +94,7 @@ def expand(pattern: str) -> list[Entry]:
     fs, inner, to_url = _locate(pattern)
     matches = [
         look_up(to_url(path)) if info.get("islink") else _entry(to_url(path), info)
-        for path, info in sorted(fs.glob(inner, detail=True).items())
+        for path, info in sorted(retried(lambda: fs.glob(inner, detail=True), pattern).items())
         if not _is_litter(path.removeprefix(posixpath.commonpath([inner, path])))
     ]
     if not any(matches):
@@ -101,7 +105,8 @@ def expand(pattern: str) -> list[Entry]:
 def files_under(folder: str) -> list[Entry]:
     """Every file below a folder, without hidden files and other litter."""
     fs, inner, to_url = _locate(folder)
-    listed = sorted(_walk(fs, inner, ()), key=lambda pair: pair[0])
+    with _named_errors(folder):
+        listed = retried(lambda: sorted(_walk(fs, inner, ()), key=lambda pair: pair[0]), folder)
     return [_entry(to_url(path), info) for path, info in listed if not _is_litter(path[len(inner) :])]
 
 
@@ -129,12 +134,21 @@ def _entry(path: str, info: dict[str, Any]) -> Entry:
     return Entry(path, int(info.get("size") or 0), version, info["type"] == "directory")
 
 
+def file_system(url: str) -> tuple[AbstractFileSystem, str]:
+    """And the path inside it. It remembers no listings, which would hide what other processes write."""
+    try:
+        fs, inner = retried(lambda: url_to_fs(url), url)
+    except (ImportError, ValueError, OSError) as error:
+        raise InputError(f"cannot open this kind of URL: {error}", url) from None
+    if fs.dircache.use_listings_cache:
+        fs.dircache.use_listings_cache = False
+        fs.invalidate_cache()
+    return fs, inner
+
+
 def _locate(path: str) -> tuple[AbstractFileSystem, str, Callable[[str], str]]:
     """The file system, the path inside it, and the way from such a path back to a full one."""
-    try:
-        fs, inner = url_to_fs(path)
-    except (ImportError, ValueError) as error:
-        raise InputError(f"cannot open this kind of URL: {error}", path) from None
+    fs, inner = file_system(path)
     inner = inner.rstrip("/") or inner
     if "://" not in path:
         return fs, os.path.normpath(inner), str
