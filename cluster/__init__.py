@@ -2,8 +2,20 @@
 
 from cluster.connection import open_executor
 from cluster.executor import ClusterError, Executor
+from cluster.nodes import WAIT_FOR_NODES_SECONDS
 from cluster.progress import tell
+from cluster.redaction import redacted
 from cluster.session import inside_ray_job
 from cluster.tasks import Outcome, Task
 
-__all__ = ["ClusterError", "Executor", "Outcome", "Task", "inside_ray_job", "open_executor", "tell"]
+__all__ = [
+    "WAIT_FOR_NODES_SECONDS",
+    "ClusterError",
+    "Executor",
+    "Outcome",
+    "Task",
+    "inside_ray_job",
+    "open_executor",
+    "redacted",
+    "tell",
+]

@@ -1,11 +1,12 @@
-"""The loop that feeds tasks to a backend: order, the bound on tasks in flight, follow-ups, retries and progress."""
+"""Feeds tasks to a backend: order, a bound on those in flight, follow-ups, batches, retries and progress."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from cluster.batches import Batch, BatchSizer
 from cluster.progress import Progress, tell
 from cluster.tasks import Outcome, Task, perform
 
@@ -14,7 +15,7 @@ MAX_ATTEMPTS = 3
 
 
 class ClusterError(RuntimeError):
-    """Ray cannot be started or reached."""
+    """Ray cannot be started or reached, or has no node for a task."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,18 @@ class Backend(Protocol):
 
     def gpus(self) -> float:
         """How many there are to hand out to tasks."""
+
+    def is_local(self) -> bool:
+        """Whether all tasks run on this machine."""
+
+    def require(self, gpus: float) -> None:
+        """Return when some node can take a task with this share of a GPU."""
+
+    def on_every_node(self, task: Task) -> dict[str, Outcome]:
+        """By the node's name. A node that is lost meanwhile is left out."""
+
+    def slots(self) -> int:
+        """How many tasks may be on their way at once; 0 if they go nowhere."""
 
     def has_room(self) -> bool: ...
 
@@ -59,6 +72,7 @@ class Executor:
         self._backend = backend
         self._urgent: deque[Attempt] = deque()
         self._follow_ups: deque[Attempt] = deque()
+        self._waiting: deque[Attempt] = deque()
         self._progress: Progress | None = None
 
     def gpus(self) -> float:
@@ -66,19 +80,38 @@ class Executor:
         self._backend.connect()
         return self._backend.gpus()
 
-    def run(self, tasks: Iterable[Task], description: str = "working") -> Iterator[Outcome]:
+    def is_local(self) -> bool:
+        """Whether all tasks run on this machine."""
+        return self._backend.is_local()
+
+    def require(self, gpus: float) -> None:
+        """Wait for a node that can take a task with this share of a GPU, or raise `ClusterError`."""
+        self._backend.connect()
+        self._backend.require(gpus)
+
+    def on_every_node(self, task: Task) -> dict[str, Outcome]:
+        """Perform a quick check on each node that takes tasks, however busy it is. By the node's name."""
+        self._backend.connect()
+        return self._backend.on_every_node(task)
+
+    def progress(self) -> str:
+        """Of the run that is under way, in a few words."""
+        return str(self._progress or "")
+
+    def run(self, tasks: Iterable[Task], description: str = "working") -> Generator[Outcome]:
         """Start the tasks in the order given, and yield one outcome for each, as they end."""
         if self._progress is not None:
             raise RuntimeError("this executor is in the middle of a run: use add() for follow-up tasks")
-        waiting = deque(Attempt(task) for task in tasks)
+        waiting = self._waiting = deque(Attempt(task) for task in tasks)
         if not waiting:
             return
         self._backend.connect()
         with closing(Progress(description, len(waiting))) as self._progress:
             try:
-                yield from self._work_through(waiting, self._progress)
+                yield from self._work_through(self._progress)
             finally:
                 self._progress = None
+                waiting.clear()
                 self._urgent.clear()
                 self._follow_ups.clear()
                 self._backend.abandon()
@@ -99,31 +132,73 @@ class Executor:
             queue.clear()
             queue.extend(kept)
 
+    def waiting(self) -> list[Task]:
+        """The tasks that `run` was given and has not started."""
+        return [attempt.task for attempt in self._waiting]
+
+    def bring_forward(self, count: int, eligible: Callable[[Task], bool]) -> None:
+        """Move a sample of the waiting tasks, spread from first to last, to the front."""
+        places = [place for place, attempt in enumerate(self._waiting) if eligible(attempt.task)]
+        if len(places) > count:
+            places = [places[step * (len(places) - 1) // max(count - 1, 1)] for step in range(count)]
+        sample = [self._waiting[place] for place in places]
+        for place in reversed(places):
+            del self._waiting[place]
+        self._waiting.extendleft(reversed(sample))
+
     def _running(self) -> Progress:
         if self._progress is None:
             raise RuntimeError("there are follow-up tasks only while iterating over run()")
         return self._progress
 
-    def _work_through(self, waiting: deque[Attempt], progress: Progress) -> Iterator[Outcome]:
-        backend, queues = self._backend, (self._urgent, self._follow_ups, waiting)
-        while any(queues) or backend.is_busy():
-            for queue in queues:
+    def _work_through(self, progress: Progress) -> Iterator[Outcome]:
+        backend, sizer = self._backend, BatchSizer()
+        while self._urgent or self._follow_ups or self._waiting or backend.is_busy():
+            for queue in (self._urgent, self._follow_ups):
                 while queue and backend.has_room():
                     backend.start(queue.popleft())
-            ended = backend.wait()
-            if ended is None:
-                progress.show()
-                continue
-            attempt, result = ended
-            if isinstance(result, WorkerLost):
-                if attempt.number < MAX_ATTEMPTS:
-                    tell(f"warning: {attempt.task.key}: {result.cause}; trying again")
-                    self._urgent.appendleft(Attempt(attempt.task, attempt.number + 1))
-                    continue
-                result = Outcome(attempt.task.key, error=f"{result.cause}; gave up after {MAX_ATTEMPTS} attempts")
-            progress.count(failed=result.error is not None)
+            while self._waiting and backend.has_room():
+                backend.start(self._take_waiting(sizer.size(len(self._waiting), backend.slots())))
+            if (ended := backend.wait()) is not None:
+                attempt, result = ended
+                is_batch = isinstance(attempt.task.key, Batch)
+                outcomes = self._settle_batch(attempt, result) if is_batch else self._settle(attempt, result)
+                if is_batch or attempt.task.is_small:
+                    sizer.learn(outcomes)
+                for outcome in outcomes:
+                    progress.count(failed=outcome.error is not None)
+                    yield outcome
             progress.show()
-            yield replace(result, key=attempt.task.key, attempts=attempt.number)
+
+    def _take_waiting(self, most: int) -> Attempt:
+        first = self._waiting.popleft()
+        tasks = [first.task]
+        while first.task.is_small and self._waiting and len(tasks) < most:
+            following = self._waiting[0].task
+            if not following.is_small or following.gpus != first.task.gpus:
+                break
+            tasks.append(self._waiting.popleft().task)
+        return first if len(tasks) == 1 else Attempt(Batch(tuple(tasks)).as_task())
+
+    def _settle(self, attempt: Attempt, result: Outcome | WorkerLost) -> list[Outcome]:
+        if isinstance(result, WorkerLost):
+            if attempt.number < MAX_ATTEMPTS:
+                tell(f"warning: {attempt.task.key}: {result.cause}; trying again")
+                self._urgent.appendleft(Attempt(attempt.task, attempt.number + 1))
+                return []
+            result = Outcome(attempt.task.key, error=f"{result.cause}; gave up after {MAX_ATTEMPTS} attempts")
+        return [replace(result, key=attempt.task.key, attempts=attempt.number)]
+
+    def _settle_batch(self, attempt: Attempt, result: Outcome | WorkerLost) -> list[Outcome]:
+        """Nobody knows which task broke a batch, so it counts against none of them."""
+        assert isinstance(attempt.task.key, Batch)
+        tasks = attempt.task.key.tasks
+        if isinstance(result, Outcome) and result.error is None:
+            return [replace(outcome, key=task.key) for task, outcome in zip(tasks, result.value, strict=True)]
+        cause = result.cause if isinstance(result, WorkerLost) else result.error
+        tell(f"warning: a batch of {len(tasks)} from {tasks[0].key} on: {cause}; trying each alone")
+        self._urgent.extend(map(Attempt, tasks))
+        return []
 
 
 class InProcess:
@@ -138,6 +213,18 @@ class InProcess:
     def gpus(self) -> float:
         """None are handed out: a task uses what this process sees."""
         return 0.0
+
+    def is_local(self) -> bool:
+        return True
+
+    def require(self, gpus: float) -> None:
+        """There are no shares to wait for."""
+
+    def on_every_node(self, task: Task) -> dict[str, Outcome]:
+        return {"this process": perform(task)}
+
+    def slots(self) -> int:
+        return 0
 
     def has_room(self) -> bool:
         return self._next is None

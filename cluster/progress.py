@@ -5,12 +5,14 @@ import time
 
 from tqdm import tqdm
 
+from cluster.redaction import redacted
+
 SECONDS_BETWEEN_LINES = 15.0
 
 
 def tell(message: str) -> None:
     """Write a line to standard error without breaking a progress bar."""
-    tqdm.write(message, file=sys.stderr)
+    tqdm.write(redacted(message), file=sys.stderr)
 
 
 class Progress:
@@ -48,8 +50,10 @@ class Progress:
         else:
             self._write_line()
 
+    def __str__(self) -> str:
+        failures = f", {self._failed} failed" if self._failed else ""
+        return f"{self._description}: {self._ended}/{self._total} tasks{failures}"
+
     def _write_line(self) -> None:
         self._last_line = time.monotonic()
-        failures = f", {self._failed} failed" if self._failed else ""
-        elapsed = tqdm.format_interval(self._last_line - self._start)
-        tell(f"{self._description}: {self._ended}/{self._total} tasks{failures}, {elapsed}")
+        tell(f"{self}, {tqdm.format_interval(self._last_line - self._start)}")

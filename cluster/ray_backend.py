@@ -11,26 +11,24 @@ from pathlib import Path
 from typing import Any
 
 from cluster.executor import Attempt, ClusterError, WorkerLost
-from cluster.progress import tell
+from cluster.nodes import Nodes
 from cluster.session import EMBEDDED, ray_session
-from cluster.tasks import Outcome, one_line, perform
+from cluster.tasks import Outcome, Task, one_line, perform_on_worker
 
 IN_FLIGHT_PER_CORE = 2
 """One task runs and one waits, so no worker idles and an autoscaler sees demand."""
 MIN_IN_FLIGHT = 4
 WAIT_SECONDS = 1.0
-SECONDS_BETWEEN_CENSUSES = 5.0
 
 
 class RayBackend:
-    def __init__(self, workers: int | None, address: str) -> None:
+    def __init__(self, workers: int | None, address: str, wait_for_nodes: float) -> None:
         self._workers, self._address = workers, address
         self._session = ExitStack()
         self._remote: Any = None
-        self._in_flight: dict[Any, Attempt] = {}
-        self._resources: dict[str, float] = {}
-        self._census_time = 0.0
-        self._warned_of_gpus = False
+        self._in_flight: dict[Any, tuple[Attempt, float]] = {}
+        """With the time of its submission."""
+        self._nodes = Nodes(wait_for_nodes, can_grow=address != EMBEDDED)
 
     def connect(self) -> None:
         if self._remote is not None:
@@ -42,48 +40,65 @@ class RayBackend:
 
         # max_calls=0 keeps GPU workers, and their models, alive. Ray would retry a task killed for memory for ever.
         self._remote = ray.remote(num_cpus=1, max_calls=0, max_retries=0)(_worker_entry())
-        self._take_census()
+        self._nodes.take_census()
 
     def gpus(self) -> float:
-        return self._resources.get("GPU", 0.0)
+        return self._nodes.gpus
+
+    def is_local(self) -> bool:
+        return self._address == EMBEDDED
+
+    def require(self, gpus: float) -> None:
+        import ray
+
+        self._nodes.take_census()
+        if self._nodes.can_meet(gpus):
+            return
+        demand = self._submit(Task(None, int, gpus=gpus))  # an autoscaler adds nodes only for tasks that wait
+        try:
+            while not self._nodes.can_meet(gpus):
+                time.sleep(WAIT_SECONDS)
+                self._nodes.take_census()
+        finally:
+            ray.cancel(demand)
+
+    def on_every_node(self, task: Task) -> dict[str, Outcome]:
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        references = {}
+        for node in self._nodes.working:
+            there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
+            references[node["NodeID"]] = node["NodeName"], self._submit(task, num_cpus=0, scheduling_strategy=there)
+        results = {f"{name} ({id[:8]})": _result(reference) for id, (name, reference) in references.items()}
+        return {name: result for name, result in results.items() if isinstance(result, Outcome)}
+
+    def slots(self) -> int:
+        return self._workers or max(MIN_IN_FLIGHT, IN_FLIGHT_PER_CORE * int(self._nodes.cores))
 
     def has_room(self) -> bool:
-        by_cores = max(MIN_IN_FLIGHT, IN_FLIGHT_PER_CORE * int(self._resources.get("CPU", 0)))
-        return len(self._in_flight) < (self._workers or by_cores)
+        return len(self._in_flight) < self.slots()
 
     def is_busy(self) -> bool:
         return bool(self._in_flight)
 
     def start(self, attempt: Attempt) -> None:
-        from ray import cloudpickle
-
-        task = replace(attempt.task, key=None)  # the key stays here, so it may hold the caller's state
-        if task.gpus > self.gpus():
-            self._report_missing_gpus(task.gpus)
-        name = getattr(task.function, "__name__", "task")
-        reference = self._remote.options(num_gpus=task.gpus, name=name).remote(cloudpickle.dumps((perform, task)))
-        self._in_flight[reference] = attempt
+        self._nodes.can_meet(attempt.task.gpus)
+        self._in_flight[self._submit(attempt.task)] = attempt, time.monotonic()
 
     def wait(self) -> tuple[Attempt, Outcome | WorkerLost] | None:
         import ray
-        from ray import exceptions
 
-        if time.monotonic() - self._census_time > SECONDS_BETWEEN_CENSUSES:
-            self._take_census()
         ended, _ = ray.wait(list(self._in_flight), timeout=WAIT_SECONDS)
+        self._nodes.take_census(if_due=True)
         if not ended:
+            for gpus in {attempt.task.gpus for attempt, _ in self._in_flight.values()}:
+                self._nodes.can_meet(gpus)
             return None
-        attempt = self._in_flight.pop(ended[0])
-        try:
-            return attempt, ray.get(ended[0])
-        except exceptions.RayTaskError as error:  # the worker could not load the task, or not send its value back
-            return attempt, Outcome(attempt.task.key, error=one_line(error.cause), traceback=error.traceback_str)
-        except exceptions.RuntimeEnvSetupError as error:
-            raise ClusterError(f"the workers' environment cannot be set up: {error}") from error
-        except exceptions.OutOfMemoryError:
-            return attempt, WorkerLost("its worker ran out of memory")
-        except exceptions.RayError as error:
-            return attempt, WorkerLost(f"its worker was lost ({type(error).__name__})")
+        attempt, submitted = self._in_flight.pop(ended[0])
+        result, limit = _result(ended[0]), attempt.task.time_limit
+        if isinstance(result, WorkerLost) and limit is not None and time.monotonic() - submitted > limit:
+            result = WorkerLost(f"{result.cause}, perhaps ended for hanging past its time limit of {limit:g} s")
+        return attempt, result
 
     def abandon(self) -> None:
         while self._in_flight:
@@ -96,19 +111,31 @@ class RayBackend:
         with self._session:
             self.abandon()
 
-    def _take_census(self) -> None:
-        import ray
+    def _submit(self, task: Task, **options: Any) -> Any:
+        from ray import cloudpickle
 
-        self._resources, self._census_time = ray.cluster_resources(), time.monotonic()
+        task = replace(task, key=None)  # the key stays here, so it may hold the caller's state
+        remote = self._remote.options(num_gpus=task.gpus, name=getattr(task.function, "__name__", "task"), **options)
+        return remote.remote(cloudpickle.dumps((perform_on_worker, task)))
 
-    def _report_missing_gpus(self, wanted: float) -> None:
-        """Ray lets such a task wait for ever, which is right only where nodes may still come."""
-        request = f"a task asks for {wanted:g} GPU"
-        if self._address == EMBEDDED:
-            raise ClusterError(f"{request}, and this machine has {self.gpus():g}")
-        if not self._warned_of_gpus:
-            self._warned_of_gpus = True
-            tell(f"warning: {request}, which no node has; waiting for one to join")
+
+def _result(reference: Any) -> Outcome | WorkerLost:
+    import ray
+    from ray import exceptions
+
+    try:
+        outcome: Outcome = ray.get(reference)
+    except exceptions.RayTaskError as error:  # the worker could not load the task, or not send its value back
+        return Outcome(None, error=one_line(error.cause), traceback=error.traceback_str)
+    except exceptions.RuntimeEnvSetupError as error:
+        raise ClusterError(f"the workers' environment cannot be set up: {error}") from error
+    except exceptions.OutOfMemoryError:
+        return WorkerLost("its worker ran out of memory")
+    except exceptions.NodeDiedError:
+        return WorkerLost("its node was lost")
+    except exceptions.RayError as error:
+        return WorkerLost(f"its worker was lost ({type(error).__name__})")
+    return outcome
 
 
 def _worker_entry() -> Callable[[bytes], Outcome]:

@@ -3,7 +3,9 @@
 import json
 import logging
 import os
+import signal
 import socket
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -35,12 +37,15 @@ def inside_ray_job() -> bool:
 @contextmanager
 def ray_session(address: str, cores: int | None) -> Iterator[None]:
     """Be connected to Ray. `cores` sizes an embedded one."""
+    on_terminate = signal.getsignal(signal.SIGTERM)
     with ExitStack() as stack:
         try:
             stack.enter_context(embedded_ray(cores, ONE_THREAD, **QUIET) if address == EMBEDDED else _joined(address))
         except Exception as error:
             goal = "start Ray" if address == EMBEDDED else f"join Ray at {address}"
             raise ClusterError(f"cannot {goal}: {one_line(error)}") from error
+        if callable(on_terminate) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_terminate)  # Ray has put its own in its place
         yield
 
 

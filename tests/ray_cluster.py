@@ -12,11 +12,13 @@ import sys
 import tempfile
 import time
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
+
+import psutil
 
 from cluster import Executor, open_executor
 from cluster.embedded import private_head_environment
@@ -24,6 +26,7 @@ from cluster.embedded import private_head_environment
 REPOSITORY = Path(__file__).resolve().parents[1]
 RAY = [sys.executable, "-m", "ray.scripts.scripts"]
 START_TIMEOUT_SECONDS = 180
+QUICK_TO_MISS_A_NODE = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "500"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,23 @@ class RayCluster:
     dashboard: str
     client_variables: dict[str, str]
     """What a process needs in its environment to be let in."""
+    head: psutil.Process
+    node_environment: dict[str, str]
+
+    @contextmanager
+    def node(self, cpus: int, gpus: int = 0) -> Iterator[psutil.Process]:
+        """A further node, for as long as the block lasts or until it is killed."""
+        command = [sys.executable, str(Path(__file__).with_name("ray_node.py")), self.address, str(cpus), str(gpus)]
+        scratch = self.node_environment["HOME"]
+        with subprocess.Popen(
+            command, cwd=scratch, env=self.node_environment, stdout=subprocess.PIPE, start_new_session=True
+        ) as node:
+            process = psutil.Process(node.pid)
+            try:
+                assert b"joined\n" in iter(node.stdout.readline, b""), "the node did not start"
+                yield process
+            finally:
+                kill_with_descendants(process)
 
     def submit(
         self, *entrypoint: str, working_dir: Path = REPOSITORY, variables: dict[str, str] | None = None
@@ -69,8 +89,8 @@ def shared_cluster() -> RayCluster:
 
 
 @contextmanager
-def ray_cluster(cpus: int, gpus: int = 0) -> Iterator[RayCluster]:
-    """A cluster of one's own, for a test that harms it."""
+def ray_cluster(cpus: int, gpus: int = 0, on_nodes: Mapping[str, str] | None = None) -> Iterator[RayCluster]:
+    """A cluster of one's own, for a test that harms it. `on_nodes` adds to the environment of its processes."""
     scratch = Path(tempfile.mkdtemp(prefix="ray"))  # short, since the path of a socket may have 107 bytes
     variables = private_head_environment(scratch)
     port, dashboard_port, agent_port, client_port = free_ports(4)
@@ -89,7 +109,7 @@ def ray_cluster(cpus: int, gpus: int = 0) -> Iterator[RayCluster]:
     }
     command = [*RAY, "start", "--head", "--block", *(f"--{name}={value}" for name, value in options.items())]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])  # a job's `python` is ours
-    environment = {**environment_without_ray(), **variables, "PATH": path}
+    environment = {**environment_without_ray(), **QUICK_TO_MISS_A_NODE, **(on_nodes or {}), **variables, "PATH": path}
     log = scratch / "head.log"
     with log.open("w") as output:
         head = subprocess.Popen(
@@ -97,12 +117,26 @@ def ray_cluster(cpus: int, gpus: int = 0) -> Iterator[RayCluster]:
         )
     try:
         for_clients = {name: value for name, value in variables.items() if name.startswith("RAY_")}
-        started = RayCluster(f"127.0.0.1:{port}", f"http://127.0.0.1:{dashboard_port}", for_clients)
+        started = RayCluster(
+            f"127.0.0.1:{port}",
+            f"http://127.0.0.1:{dashboard_port}",
+            for_clients,
+            psutil.Process(head.pid),
+            environment,
+        )
         _wait_until_ready(head, log, f"http://127.0.0.1:{agent_port}/api/local_raylet_healthz")
         yield started
     finally:
         _stop(head)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def kill_with_descendants(root: psutil.Process) -> None:
+    """As when a machine is taken away: nothing gets to say goodbye."""
+    with suppress(psutil.NoSuchProcess):
+        for process in [root, *root.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
 
 
 def free_ports(count: int) -> list[int]:

@@ -1,5 +1,6 @@
 """What every executor promises, in this process and on a real cluster."""
 
+import ctypes
 import os
 import signal
 import threading
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from cluster import Executor, Task, open_executor
+from cluster import ClusterError, Executor, Task, open_executor
 from cluster.executor import MAX_ATTEMPTS
 from tests.ray_cluster import shared_cluster
 
@@ -100,6 +101,52 @@ def test_a_lost_worker_is_retried_a_bounded_number_of_times(on_ray: Executor, tm
     assert (once.value, once.attempts) == ("survived", 2)
     assert "worker was lost" in always.error
     assert len((tmp_path / "always").read_text().split()) == always.attempts == MAX_ATTEMPTS
+
+
+def test_small_tasks_share_trips_and_only_the_one_that_kills_its_worker_fails(
+    on_ray: Executor, tmp_path: Path, monkeypatch: pytest.MonkeyPatch, capsys: pytest.CaptureFixture[str]
+) -> None:
+    backend, in_flight = type(on_ray._backend), []
+    start = backend.start
+    monkeypatch.setattr(backend, "start", lambda self, one: (start(self, one), in_flight.append(len(self._in_flight))))
+    tasks = [Task(n, abs, (-n,), is_small=True) for n in range(1000)]
+    tasks[500] = Task(500, die, (tmp_path / "log", 99), is_small=True)
+    outcomes = list(on_ray.run(tasks))
+    assert sorted(outcome.key for outcome in outcomes) == list(range(1000))
+    assert [outcome.key for outcome in outcomes if outcome.value != outcome.key] == [500]
+    assert "trying each alone" in capsys.readouterr().err
+    assert len((tmp_path / "log").read_text().split()) == 1 + MAX_ATTEMPTS
+    assert len(in_flight) < 200
+    assert max(in_flight) == 1
+
+
+def test_a_task_that_hangs_fails_at_its_limit_and_shows_where(executor: Executor) -> None:
+    def hang() -> None:
+        threading.Event().wait()
+
+    tasks = [Task("quick", abs, (1,), time_limit=0.3), Task("free", time.sleep, (0.7,)), Task(0, hang, time_limit=0.3)]
+    quick, free, hanging = executor.run(tasks)
+    assert (quick.error, free.error) == (None, None)
+    assert "time limit of 0.3 s" in hanging.error
+    assert "in hang" in hanging.traceback
+
+
+def test_a_hang_in_native_code_ends_its_worker(on_ray: Executor, monkeypatch: pytest.MonkeyPatch) -> None:
+    def deadlock() -> None:
+        library, mutex = ctypes.PyDLL(None), ctypes.create_string_buffer(64)  # a PyDLL keeps the interpreter's lock
+        for _ in range(2):
+            library.pthread_mutex_lock(mutex)
+
+    monkeypatch.setattr("cluster.executor.MAX_ATTEMPTS", 1)
+    stuck, fine = on_ray.run([Task("stuck", deadlock, time_limit=0.3), Task("fine", abs, (-2,))])
+    assert "hanging past its time limit" in stuck.error
+    assert fine.value == 2
+
+
+def test_a_request_that_no_node_meets_is_given_up_in_mid_run(on_ray: Executor, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr(on_ray._backend._nodes, "_wait_seconds", 0.5)
+    with pytest.raises(ClusterError, match=r"asks for 2 GPU.*--wait-for-nodes"):
+        list(on_ray.run([Task("big", os.getpid, gpus=2)]))
 
 
 def test_a_gpu_task_gets_the_gpu_and_its_worker_stays_warm(on_ray: Executor) -> None:
