@@ -1,17 +1,20 @@
 """The `trackfleet` program: its commands, and how their errors end it."""
 
 import sys
+import traceback
 import warnings
 
 import typer
 
-from cluster import ClusterError, tell
+from cluster import ClusterError, redacted, tell
 from jobs.demo import demo
 from jobs.exit_codes import BAD_CALL
 from jobs.score import score
+from jobs.status import status
 from jobs.track import track
 from jobs.train import train
 from tracking.errors import InputError, InputWarning
+from tracking.formats.retries import StorageError
 
 app = typer.Typer(
     help="Batch multi-object tracking on Ray: video datasets in, trajectory tables out.",
@@ -20,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, track, score, train):
+for command in (demo, track, status, score, train):
     app.command()(command)
 
 
@@ -28,9 +31,13 @@ def main() -> None:
     _show_input_warnings_plainly()
     try:
         app(prog_name="trackfleet")
-    except (InputError, ClusterError) as error:
+    except (InputError, ClusterError, StorageError) as error:
         tell(f"error: {error}")
         sys.exit(BAD_CALL)
+    except Exception:
+        # A library's error may quote a URL with its password.
+        sys.excepthook = lambda *error: tell("".join(traceback.format_exception(*error)).rstrip())
+        raise
 
 
 def _show_input_warnings_plainly() -> None:
@@ -41,7 +48,7 @@ def _show_input_warnings_plainly() -> None:
         message: Warning | str, category: type[Warning], filename: str, lineno: int, line: str | None = None
     ) -> str:
         if issubclass(category, InputWarning):
-            return f"warning: {message}\n"
+            return redacted(f"warning: {message}\n")
         return standard_format(message, category, filename, lineno, line)
 
     warnings.formatwarning = format_warning

@@ -74,6 +74,5 @@ def _without_identities(results: str) -> str:
 
 def _write_if_changed(url: str, text: str) -> None:
     """A rewritten file would count as a changed input, and be tracked again."""
-    fs, path = storage.locate(url)
-    if not fs.exists(path) or fs.cat_file(path) != text.encode():
+    if storage.read(url) != text.encode():
         storage.write_whole(url, text.encode())

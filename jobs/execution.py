@@ -3,12 +3,19 @@
 import math
 from dataclasses import dataclass
 
-from cluster import Executor
+from cluster import WAIT_FOR_NODES_SECONDS, Executor
 from tracking.errors import InputError
 
 CHUNK_SECONDS = 30.0
 SLOW_CHUNK_SECONDS = 5.0
 """For a network on a CPU, where the usual chunk would hold one worker for many minutes while others idle."""
+
+TIME_LIMIT_SECONDS = 900.0
+"""For each unit of a task's work. The units are set so that the slowest honest work takes well under it."""
+UNIT_FRAMES_PERCEIVED = 100
+UNIT_FRAMES_ASSOCIATED = 1000
+UNIT_BYTES_OF_DETECTIONS = 1_000_000
+UNIT_BYTES_OF_VIDEO = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class Execution:
     """For perception. By default a whole one, unless the device is the CPU."""
     chunk_seconds: float | None = None
     cache: str | None = None
+    time_limit: float = TIME_LIMIT_SECONDS
+    wait_for_nodes: float = WAIT_FOR_NODES_SECONDS
 
     def __post_init__(self) -> None:
         for option, share in (("--associate-gpus", self.associate_gpus), ("--gpus-per-task", self.gpus_per_task)):
@@ -40,6 +49,13 @@ class Execution:
                 raise InputError(f"{option} is 0, or a share of one GPU from 0.001 to at most 1, not {share:g}")
         if self.chunk_seconds is not None and not 0 < self.chunk_seconds < math.inf:
             raise InputError(f"--chunk-seconds must be a number above 0, not {self.chunk_seconds:g}")
+        for option, seconds in (("--time-limit", self.time_limit), ("--wait-for-nodes", self.wait_for_nodes)):
+            if not seconds >= 0:
+                raise InputError(f"{option} is a number of seconds, 0 or more, not {seconds:g}")
+
+    def time_for(self, units: float) -> float | None:
+        """The time limit of a task. It grows with the work, so that a long video is not taken for a hanging one."""
+        return self.time_limit * max(1.0, units) if self.time_limit else None
 
     def check_device(self, perception_uses_network: bool) -> None:
         """Refuse a `--device cuda` that nothing would follow."""

@@ -36,13 +36,13 @@ class Perception:
         return perception.uses_network(self.source, self.options)
 
 
-def find_missing_chunks(wanted: Perception, chunk_seconds: float) -> tuple[list[Chunk], TaskLog]:
-    """They hold no frame that is saved. If all are, the video is not opened."""
+def find_missing_chunks(wanted: Perception, chunk_seconds: float) -> tuple[list[Chunk], int, TaskLog]:
+    """And the video's length in frames. They hold no frame that is saved. If all are, the video is not opened."""
     log = TaskLog()
     with log.stage("plan"):
         saved = wanted.saved.sound_chunks()
         missing = [] if cover_the_video(saved) else _plan_around(wanted.source, chunk_seconds, spans(saved))
-    return missing, log
+    return missing, max((chunk.last_frame for chunk in (*saved, *missing)), default=0), log
 
 
 def perceive_and_save(wanted: Perception, chunk: Chunk, device: str) -> TaskLog:

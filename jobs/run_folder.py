@@ -3,9 +3,10 @@
 import hashlib
 import json
 import platform
+import time
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
@@ -52,6 +53,22 @@ class VideoRecord:
     """For `RunFolder.perception_of`. None if no pixel was needed."""
     seconds: dict[str, float] = field(default_factory=dict)
     """For each stage."""
+    frames: int = 0
+    """Up to the last one that was perceived or has a detection."""
+    ended: float = 0.0
+    """In seconds since 1970."""
+
+    @classmethod
+    def parse(cls, content: bytes | None) -> "VideoRecord | None":
+        """None for a damaged record, so that its video is tracked again."""
+        try:
+            return cls(**json.loads(content or b""))
+        except (ValueError, TypeError):
+            return None
+
+
+class RunTaken(InputError):
+    """The run folder is not, or no longer, the one that this job has claimed."""
 
 
 def result_key(stamp: object, settings: Mapping[str, Any]) -> str:
@@ -75,7 +92,7 @@ class RunFolder:
         return f"{self.url}/run.json"
 
     def claim(self, source: str, videos: Collection[str], settings: Mapping[str, Any]) -> dict[str, VideoRecord]:
-        """Start or resume a run of these videos and settings, or refuse to. Gives the results that are there."""
+        """Start or resume a run of these videos and settings, or refuse to. Gives the records that are there."""
         source = storage.without_credentials(source)
         try:
             manifest = self._read_manifest()
@@ -83,18 +100,31 @@ class RunFolder:
             # Settings that have produced nothing bind nobody: the cure for a failure is often another option.
             if not tables:
                 self._write_manifest([source], settings, (manifest or {}).get("cache"))
-                return {}
+                return self._backed_by(tables)
             if manifest is None:
                 raise InputError("holds tracks but no run.json, so it is not a run. Choose another --out.", self.url)
             self._check_settings(manifest["settings"], settings)
-            done = {name: record for name, record in self.records().items() if record.error is None}
-            done = {name: record for name, record in done.items() if file_stem(name) in tables}
+            records = self._backed_by(tables)
+            done = {name for name, record in records.items() if record.error is None}
             if source not in manifest["inputs"]:
-                self._check_same_videos(manifest["inputs"], done.keys() - set(videos))
+                self._check_same_videos(manifest["inputs"], done - set(videos))
                 self._write(self._manifest, {**manifest, "inputs": [*manifest["inputs"], source]})
         except OSError as error:
             raise InputError(f"cannot be used as a run folder: {error}", self.url) from error
-        return done
+        return records
+
+    def check_claim(self, settings: Mapping[str, Any]) -> None:
+        """There are no locks, so of two jobs that start a run with different settings, the earlier gives way."""
+        manifest = self._read_manifest()
+        if manifest is None:
+            raise InputError("has no run.json on a worker's node; --out must be a place that every node sees", self.url)
+        if manifest["settings"] != json.loads(json.dumps(settings)):
+            raise RunTaken("another job has started a run with other settings here. Choose another --out.", self.url)
+
+    def manifest(self) -> dict[str, Any]:
+        if (manifest := self._read_manifest()) is None:
+            raise InputError("is not a run: it has no run.json. Give the --out of `trackfleet track`.", self.url)
+        return manifest
 
     def use_cache(self, cache: str | None) -> str:
         """Where a claimed run saves perception: in `cache`, which it remembers, or else where it did last."""
@@ -116,28 +146,46 @@ class RunFolder:
         return f"{self.url}/{way}" if storage.is_relative(way) else way
 
     def records(self) -> dict[str, VideoRecord]:
-        """By video. A damaged record is left out, so that its video is tracked again."""
-        fs, folder = storage.locate(self.videos)
-        paths = [f"{folder}/{stem}.json" for stem in self._stems(self.videos, ".json")]
-        # Unlike cat, cat_ranges takes no `[` in a name for a pattern; it too asks an object store in parallel.
-        whole = [None] * len(paths)
-        records = {}
-        for content in fs.cat_ranges(paths, whole, whole, on_error="return") if paths else []:
-            with suppress(ValueError, TypeError):
-                record = VideoRecord(**json.loads(content))
-                records[record.video] = record
-        return records
+        """By video. A damaged record is left out."""
+        names = [f"{stem}.json" for stem in self._stems(self.videos, ".json")]
+        records = map(VideoRecord.parse, storage.read_many(self.videos, names))
+        return {record.video: record for record in records if record is not None}
 
-    def save_result(self, table: pa.Table, record: VideoRecord) -> None:
+    def standing_records(self) -> dict[str, VideoRecord]:
+        """Those of failures, and of results whose table is there."""
+        return self._backed_by(self._stems(self.tracks, ".parquet"))
+
+    def _backed_by(self, tables: Collection[str]) -> dict[str, VideoRecord]:
+        return {name: record for name, record in self.records().items() if record.error or file_stem(name) in tables}
+
+    def result(self, video: str, key: str) -> VideoRecord | None:
+        """The video's record, if it is done with this key: by another job, or by a worker that was then lost."""
+        record = VideoRecord.parse(storage.read(self._record(video)))
+        is_done = record is not None and record.error is None and record.key == key
+        return record if is_done and storage.exists(self._table(video)) else None
+
+    def save_result(self, table: pa.Table, record: VideoRecord, settings: Mapping[str, Any]) -> VideoRecord:
         """The record comes last: it is the mark that the table is whole and current."""
-        sink = pa.BufferOutputStream()
+        start, sink = time.perf_counter(), pa.BufferOutputStream()
         pq.write_table(table, sink, compression="zstd")
+        self.check_claim(settings)
         storage.write_whole(self._table(record.video), sink.getvalue().to_pybytes())
+        try:
+            self.check_claim(settings)
+        except RunTaken:  # during the upload, which may have replaced the other job's table
+            self.discard([record.video])
+            raise
+        record = replace(record, seconds={**record.seconds, "write": time.perf_counter() - start}, ended=time.time())
         self._write(self._record(record.video), asdict(record))
+        return record
 
-    def save_failure(self, record: VideoRecord) -> None:
-        self.discard([record.video])
+    def save_failure(self, record: VideoRecord) -> VideoRecord:
+        """Gives what stands: the failure, or a result that is there after all."""
+        if (result := self.result(record.video, record.key)) is not None:
+            return result
+        storage.remove(self._table(record.video))
         self._write(self._record(record.video), asdict(record))
+        return record
 
     def discard(self, videos: Iterable[str]) -> None:
         for video in videos:
@@ -155,11 +203,10 @@ class RunFolder:
         return f"{self.videos}/{file_stem(video)}.json"
 
     def _read_manifest(self) -> dict[str, Any] | None:
-        fs, path = storage.locate(self._manifest)
-        try:
-            manifest = json.loads(fs.cat_file(path))
-        except FileNotFoundError:
+        if (content := storage.read(self._manifest)) is None:
             return None
+        try:
+            manifest = json.loads(content)
         except ValueError:
             manifest = None
         if not isinstance(manifest, dict) or not {"format_version", "inputs", "settings"} <= manifest.keys():

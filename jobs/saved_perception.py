@@ -53,12 +53,8 @@ class SavedPerception:
 
     def _read(self, name: str) -> bytes | None:
         """None unless the file is as it was written."""
-        fs, path = storage.locate(f"{self.url}/{name}")
-        try:
-            content: bytes = fs.cat_file(path)
-        except FileNotFoundError:  # another job has found it damaged
-            return None
-        return content if name.endswith(f".{_checksum(content)}.chunk") else None
+        content = storage.read(f"{self.url}/{name}")  # gone, if another job has found it damaged
+        return content if content is not None and name.endswith(f".{_checksum(content)}.chunk") else None
 
     def _shown(self, name: str) -> str:
         return f"{storage.without_credentials(self.url)}/{name}"

@@ -92,7 +92,10 @@ def score_run(
         raise InputError("this is no run, so --events needs --out DIR to write to", tracks)
 
     videos, failures = [], {}
-    tasks = [Task(pair.name, score_with_warnings, (pair, rules, class_map, events, cutoff)) for pair in pairing.pairs]
+    tasks = [
+        Task(pair.name, score_with_warnings, (pair, rules, class_map, events, cutoff), is_small=True)
+        for pair in pairing.pairs
+    ]
     for outcome in executor.run(tasks, description="scoring"):
         if outcome.error is not None:
             failures[outcome.key] = outcome.error

@@ -1,11 +1,20 @@
 """Takes videos through both stages: perception, a task for each chunk, and then the tasks that wait for it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from cluster import Executor, Outcome, Task, tell
-from jobs.execution import CHUNK_SECONDS, SLOW_CHUNK_SECONDS, Execution, Placement
+from jobs.execution import (
+    CHUNK_SECONDS,
+    SLOW_CHUNK_SECONDS,
+    UNIT_BYTES_OF_VIDEO,
+    UNIT_FRAMES_ASSOCIATED,
+    UNIT_FRAMES_PERCEIVED,
+    Execution,
+    Placement,
+)
 from jobs.perceive_task import Perception, find_missing_chunks, perceive_and_save
 from jobs.task_log import TaskLog
 from tracking.perception import Chunk
@@ -21,7 +30,7 @@ class Order:
 
 def run_stages(
     executor: Executor, orders: Iterable[Order], execution: Execution, description: str
-) -> Iterator[Outcome]:
+) -> Generator[Outcome]:
     """Begin the orders in turn, and yield one outcome for each, under its task's key.
 
     Orders that need the same perception share it, and its failure. A video's chunks start before the next video is
@@ -36,6 +45,7 @@ class _Video:
     waiting: list[Task] = field(default_factory=list)
     log: TaskLog = field(default_factory=TaskLog)
     chunks_left: int = 0
+    frames: int = 0
 
 
 @dataclass(frozen=True)
@@ -55,15 +65,16 @@ class _Stages:
     execution: Execution
     has_told_of_cpus: bool = False
 
-    def run(self, orders: Iterable[Order], description: str) -> Iterator[Outcome]:
-        for outcome in self.executor.run(self._first_tasks(orders), description):
-            step = outcome.key
-            if not isinstance(step, _Step):
-                yield outcome
-            elif outcome.error is None:
-                self._advance(step, outcome)
-            else:
-                yield from self._fail(step, outcome)
+    def run(self, orders: Iterable[Order], description: str) -> Generator[Outcome]:
+        with closing(self.executor.run(self._first_tasks(orders), description)) as outcomes:
+            for outcome in outcomes:
+                step = outcome.key
+                if not isinstance(step, _Step):
+                    yield outcome
+                elif outcome.error is None:
+                    self._advance(step, outcome)
+                else:
+                    yield from self._fail(step, outcome)
 
     def _first_tasks(self, orders: Iterable[Order]) -> Iterator[Task]:
         videos: dict[str, _Video] = {}
@@ -74,13 +85,15 @@ class _Stages:
             place = order.needs.saved.url
             if place not in videos:
                 videos[place] = _Video(order.needs)
-                yield Task(_Step(videos[place]), find_missing_chunks, (order.needs, self._chunk_seconds(order.needs)))
+                arguments = (order.needs, self._chunk_seconds(order.needs))
+                limit = self.execution.time_for(order.needs.source.size / UNIT_BYTES_OF_VIDEO)
+                yield Task(_Step(videos[place]), find_missing_chunks, arguments, time_limit=limit)
             videos[place].waiting.append(order.task)
 
     def _advance(self, step: _Step, outcome: Outcome) -> None:
         video = step.video
         if step.chunk is None:
-            missing, video.log = outcome.value
+            missing, video.frames, video.log = outcome.value
             video.chunks_left = len(missing)
             for chunk in missing:
                 self.executor.add(self._chunk_task(video, chunk))
@@ -88,8 +101,9 @@ class _Stages:
             video.log.extend(outcome.value)
             video.chunks_left -= 1
         if video.chunks_left == 0:
+            limit = self.execution.time_for(video.frames / UNIT_FRAMES_ASSOCIATED)
             for task in video.waiting:
-                self.executor.add(_after(video.log, task), urgent=True)
+                self.executor.add(replace(_after(video.log, task), time_limit=limit), urgent=True)
 
     def _chunk_seconds(self, perception: Perception) -> float:
         is_slow = perception.uses_network and self._network_placement.gpus == 0
@@ -100,7 +114,8 @@ class _Stages:
         if place.lacks_gpu and not self.has_told_of_cpus:
             self.has_told_of_cpus = True
             tell("note: no GPU found, so perception runs on CPUs; --stride and --image-size make that quicker")
-        return Task(_Step(video, chunk), perceive_and_save, (video.perception, chunk, place.device), place.gpus)
+        limit = self.execution.time_for((chunk.last_frame - chunk.first_frame + 1) / UNIT_FRAMES_PERCEIVED)
+        return Task(_Step(video, chunk), perceive_and_save, (video.perception, chunk, place.device), place.gpus, limit)
 
     @cached_property
     def _network_placement(self) -> Placement:

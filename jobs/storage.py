@@ -1,29 +1,29 @@
-"""Paths that may be fsspec URLs, and files that are whole or absent."""
+"""Paths that may be fsspec URLs, and files that are whole or absent. Faults that may pass are retried."""
 
 import os
 import re
 import uuid
+from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import TypeVar
 
 from fsspec import AbstractFileSystem
-from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
 
 from tracking.errors import InputError
+from tracking.formats.retries import StorageError, retried
+from tracking.formats.storage import file_system
 
 TABLE_FOLDER = "tracks"
 """Readers take every file in a folder of this name for a table, so nothing is staged in it."""
 
+AnyPath = TypeVar("AnyPath", Path, PurePosixPath)
+
 
 def locate(url: str) -> tuple[AbstractFileSystem, str]:
     """The file system of a path or URL, and the path within it."""
-    if is_plain_path(url):
-        return LocalFileSystem(), absolute(url)
-    try:
-        return url_to_fs(url)
-    except (ImportError, ValueError) as error:
-        raise InputError(f"cannot be opened: {error}", url) from error
+    return (LocalFileSystem(), absolute(url)) if is_plain_path(url) else file_system(url)
 
 
 def is_plain_path(url: str) -> bool:
@@ -51,18 +51,48 @@ def without_credentials(url: str) -> str:
 def file_names(folder: str) -> list[str]:
     """What a folder holds now, whoever wrote it; nothing if it does not exist."""
     fs, path = locate(folder)
-    fs.invalidate_cache(path)
     try:
-        return [entry.rpartition("/")[2] for entry in fs.ls(path, detail=False)]
+        return [entry.rpartition("/")[2] for entry in retried(lambda: fs.ls(path, detail=False), folder)]
     except FileNotFoundError:
         return []
+
+
+def exists(url: str) -> bool:
+    fs, path = locate(url)
+    try:
+        retried(lambda: fs.info(path), url)  # fs.exists would take a fault for a no
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
+
+
+def read(url: str) -> bytes | None:
+    """None if there is no such file."""
+    fs, path = locate(url)
+    try:
+        return retried(lambda: fs.cat_file(path), url)
+    except FileNotFoundError:
+        return None
+
+
+def read_many(folder: str, names: Sequence[str]) -> list[bytes]:
+    """Small files of one folder, which an object store is asked for in parallel. Missing ones are left out."""
+    fs, path = locate(folder)
+    # Unlike cat, cat_ranges takes no `[` in a name for a pattern. With a start it does not ask for the size first.
+    paths, starts, ends = [f"{path}/{name}" for name in names], [0] * len(names), [None] * len(names)
+    at_once = fs.cat_ranges(paths, starts, ends, on_error="return") if names and fs.async_impl else [None] * len(names)
+    contents = (
+        content if isinstance(content, bytes) else read(f"{folder}/{name}")
+        for name, content in zip(names, at_once, strict=True)
+    )
+    return [content for content in contents if content is not None]
 
 
 def remove(url: str) -> None:
     """Remove a file if it is there."""
     fs, path = locate(url)
     with suppress(FileNotFoundError):
-        fs.rm_file(path)
+        retried(lambda: fs.rm_file(path), url)
 
 
 def check_writable(folder: str) -> None:
@@ -71,7 +101,7 @@ def check_writable(folder: str) -> None:
     try:
         write_whole(probe, b"")
         remove(probe)
-    except OSError as error:
+    except (OSError, StorageError) as error:
         raise InputError(f"cannot be written: {error}", without_credentials(folder)) from error
 
 
@@ -79,16 +109,22 @@ def write_whole(url: str, data: bytes) -> None:
     """Write a file, and the folders above it. A reader sees the old file, or none, until the new one is whole."""
     fs, path = locate(url)
     if isinstance(fs, LocalFileSystem):
-        _write_and_rename(Path(path), data)
-    else:
+        retried(lambda: _write_and_rename(Path(path), data), url)
+    elif fs.async_impl or fs.protocol == "memory":
         # An object store has no rename, but publishes a single upload all at once.
-        fs.pipe_file(path, data)
+        retried(lambda: fs.pipe_file(path, data), url)
+    else:
+        retried(lambda: _upload_and_move(fs, PurePosixPath(path), data), url)
+
+
+def _staged(target: AnyPath) -> AnyPath:
+    folder = target.parent.parent if target.parent.name == TABLE_FOLDER else target.parent
+    return folder / f".{uuid.uuid4().hex}.partial"
 
 
 def _write_and_rename(target: Path, data: bytes) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    staging = target.parent.parent if target.parent.name == TABLE_FOLDER else target.parent
-    partial = staging / f".{uuid.uuid4().hex}.partial"
+    partial = _staged(target)
     try:
         with partial.open("wb") as file:
             file.write(data)
@@ -97,3 +133,16 @@ def _write_and_rename(target: Path, data: bytes) -> None:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _upload_and_move(fs: AbstractFileSystem, target: PurePosixPath, data: bytes) -> None:
+    """For SFTP, HDFS and the like, which show a file while it is written."""
+    fs.makedirs(str(target.parent), exist_ok=True)
+    partial = str(_staged(target))
+    try:
+        fs.pipe_file(partial, data)
+        fs.mv(partial, str(target))
+    except Exception:
+        with suppress(Exception):
+            fs.rm_file(partial)
+        raise

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Self
 
+from cluster import redacted
 from tracking.errors import InputWarning
 
 
@@ -22,7 +23,7 @@ class TaskLog:
         start = time.perf_counter()
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
             yield
-        said = [str(warning.message) for warning in caught if issubclass(warning.category, InputWarning)]
+        said = [redacted(str(warning.message)) for warning in caught if issubclass(warning.category, InputWarning)]
         self.extend(type(self)({name: time.perf_counter() - start}, said))
 
     def extend(self, other: Self) -> None:

@@ -6,9 +6,11 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from cluster import WAIT_FOR_NODES_SECONDS
 from jobs import storage
-from jobs.execution import CHUNK_SECONDS, SLOW_CHUNK_SECONDS, Execution
+from jobs.execution import CHUNK_SECONDS, SLOW_CHUNK_SECONDS, TIME_LIMIT_SECONDS, Execution
 from jobs.options import Address, Device, Workers, parse_classes, parse_frame_size, parse_overrides
+from tracking.errors import InputError
 from tracking.methods import DEFAULT_METHOD, METHODS
 from tracking.perception.options import DEFAULT_DETECTOR, DEFAULT_IMAGE_SIZE, DEFAULT_MIN_SCORE, PerceptionOptions
 
@@ -102,12 +104,24 @@ def track(
     cache: Annotated[
         str | None, Option(metavar="DIR", help="Where perception is saved; runs may share it. Default: RUN/perception.")
     ] = None,
+    time_limit: Annotated[
+        float,
+        Option(
+            metavar="S",
+            help="Seconds after which a small task is taken to hang, and its video fails. Larger tasks get more in "
+            "proportion. 0 is no limit.",
+        ),
+    ] = TIME_LIMIT_SECONDS,
     address: Address = None,
+    wait_for_nodes: Annotated[
+        float, Option(metavar="S", help="Seconds to wait for a node that can take the tasks, as an autoscaler needs.")
+    ] = WAIT_FOR_NODES_SECONDS,
 ) -> None:
     """Track every video of INPUT, and write a Parquet table for each to RUN/tracks."""
     # Imported here, so that --help answers at once.
     from jobs.track_job import run_tracking
     from jobs.track_task import TrackSettings
+    from tracking.formats.retries import retried
     from tracking.loading import ReadOptions
     from tracking.recipe import Recipe
 
@@ -120,8 +134,22 @@ def track(
         box_format=box_format,
         camera_motion=camera_motion.value,
     )
-    recipe = Recipe.build(method, parse_overrides(overrides or []), weights and storage.absolute(weights))
+    changes, folder = parse_overrides(overrides or []), weights and storage.absolute(weights)
+    try:
+        recipe = retried(lambda: Recipe.build(method, changes, folder), folder or method)
+    except OSError as error:
+        raise InputError(f"the weights cannot be read: {error}", folder) from error
     perception = PerceptionOptions(detector, appearance.value, image_size, batch_size, min_score)
     settings = TrackSettings(recipe, reading, detections, perception)
-    execution = Execution(workers, address, device.value, associate_gpus, gpus_per_task, chunk_seconds, cache or None)
+    execution = Execution(
+        workers,
+        address,
+        device.value,
+        associate_gpus,
+        gpus_per_task,
+        chunk_seconds,
+        cache or None,
+        time_limit,
+        wait_for_nodes,
+    )
     raise typer.Exit(run_tracking(source, out, settings, execution, score))

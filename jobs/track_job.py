@@ -1,20 +1,28 @@
 """The driver of `trackfleet track`: finds what is left to do, hands it to the workers, and reports."""
 
+import signal
+import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 
 import cluster
 from jobs import storage
-from jobs.execution import Execution
-from jobs.exit_codes import ALL_DONE, SOME_FAILED
+from jobs.early_stop import EarlyStop
+from jobs.execution import UNIT_BYTES_OF_DETECTIONS, Execution
+from jobs.exit_codes import ALL_DONE, INTERRUPTED, SOME_FAILED
+from jobs.job_log import JobLog
 from jobs.options import require_lasting
 from jobs.perceive_task import Perception
-from jobs.run_folder import RunFolder, VideoRecord, result_key
+from jobs.preflight import check_cluster
+from jobs.run_folder import RunFolder, RunTaken, VideoRecord, result_key
 from jobs.stages import Order, run_stages
 from jobs.track_report import TrackReport
 from jobs.track_task import TrackSettings, track_video
 from tracking.errors import InputError
 from tracking.formats.discovery import VideoSource, find_videos
+from tracking.formats.retries import StorageError
 from tracking.formats.truth import find_truth
 from tracking.perception import check_available, uses_network
 from tracking.perception.needs import detector_version
@@ -33,28 +41,54 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
     run = RunFolder(storage.absolute(out))
     keys = _result_keys(videos, settings)
     earlier = run.claim(storage.absolute(source), keys, settings.describe())
+    log = JobLog.begin(run, keys)
     cache = run.use_cache(execution.cache and storage.absolute(execution.cache))
-    current = {name: record for name, record in earlier.items() if record.key == keys.get(name)}
+    results = {name: record for name, record in earlier.items() if record.error is None}
+    current = {name: record for name, record in results.items() if record.key == keys.get(name)}
+    failed_before = {name for name, record in earlier.items() if record.error and record.key == keys.get(name)}
     to_do = [video for video in videos if video.name not in current]
     if to_do:
         run.discard_scores()
-        run.discard(video.name for video in to_do if video.name in earlier)
+        run.discard(video.name for video in to_do if video.name in results)
 
-    report = TrackReport(out, already_done=current.values())
-    report.warn_of_leftovers(earlier.keys() - keys.keys())
-    with cluster.open_executor(execution.workers, execution.address) as executor:
-        orders = _orders(to_do, keys, settings, execution, run, cache)
-        for record in _records(run_stages(executor, orders, execution, "tracking"), keys, run):
-            report.add(record)
+    report = TrackReport(out, len(videos), already_done=current.values())
+    report.warn_of_leftovers(results.keys() - keys.keys())
+    job = _Job(run, settings, execution, cache, keys, failed_before)
+    with (
+        _terminated_like_ctrl_c(),
+        cluster.open_executor(execution.workers, execution.address, execution.wait_for_nodes) as executor,
+    ):
+        try:
+            with log.kept(executor.progress):
+                log.stopped_by = job.track(to_do, executor, report)
+        except KeyboardInterrupt:
+            report.print_summary(seconds=time.monotonic() - start)
+            cluster.tell("interrupted: the same command again resumes the run")
+            return INTERRUPTED
         report.print_summary(seconds=time.monotonic() - start)
         exit_code = SOME_FAILED if report.failures else ALL_DONE
-        if score and truth is not None and report.videos_done:
+        if log.stopped_by is not None:
+            cluster.tell(f"error: stopped early: {log.stopped_by}")
+        elif score and truth is not None and report.videos_done:
             from jobs.score import score_run
 
             print()
             exit_code = max(exit_code, score_run(run.url, truth, executor))
     report.print_next_step(truth=None if score else truth)
     return exit_code
+
+
+@contextmanager
+def _terminated_like_ctrl_c() -> Iterator[None]:
+    """`ray job stop` and Kubernetes end a job with SIGTERM."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
 def _where_truth_is(source: str, videos: Sequence[VideoSource]) -> str | None:
@@ -85,33 +119,50 @@ def _result_keys(videos: Sequence[VideoSource], settings: TrackSettings) -> dict
     return {name: result_key(stamp, described) for name, stamp in stamps.items()}
 
 
-def _orders(
-    videos: Sequence[VideoSource],
-    keys: Mapping[str, str],
-    settings: TrackSettings,
-    execution: Execution,
-    run: RunFolder,
-    cache: str,
-) -> Iterator[Order]:
-    """Largest first, so that no long video is left to run alone at the end."""
-    place = execution.for_association()
-    for video in sorted(videos, key=lambda video: (-video.size, video.name)):
-        needs = Perception.needed(video, settings.reading, settings.perception, cache)
-        arguments = (video, settings, needs and needs.saved, place.device, run, keys[video.name])
-        yield Order(cluster.Task(video.name, track_video, arguments, place.gpus), needs)
+@dataclass(frozen=True)
+class _Job:
+    run: RunFolder
+    settings: TrackSettings
+    execution: Execution
+    cache: str
+    keys: Mapping[str, str]
+    failed_before: Collection[str]
 
+    def track(self, videos: Sequence[VideoSource], executor: cluster.Executor, report: TrackReport) -> str | None:
+        """Gives the reason, if it stops early."""
+        if not videos:
+            return None
+        # Largest first, so that no long video is left to run alone at the end; but old failures hold nothing up.
+        in_turn = sorted(videos, key=lambda video: (video.name in self.failed_before, -video.size, video.name))
+        orders = [self._order(video) for video in in_turn]
+        check_cluster(executor, self.execution, orders, in_turn[0], self.run.url, self.cache)
+        untried = [video.name for video in videos if video.name not in self.failed_before]
+        early_stop = EarlyStop(executor, untried, has_results=report.videos_done > 0)
+        with closing(run_stages(executor, orders, self.execution, "tracking")) as outcomes:
+            for outcome in outcomes:
+                report.add(outcome.value if outcome.error is None else self._record_failure(outcome))
+                if (reason := early_stop.after(outcome)) is not None:
+                    return reason
+        return None
 
-def _records(outcomes: Iterable[cluster.Outcome], keys: Mapping[str, str], run: RunFolder) -> Iterator[VideoRecord]:
-    """A worker saves its result. A failure is saved here, since its worker may be gone."""
-    for outcome in outcomes:
-        if outcome.error is None:
-            yield outcome.value
-            continue
+    def _order(self, video: VideoSource) -> Order:
+        place, units = self.execution.for_association(), video.size / UNIT_BYTES_OF_DETECTIONS
+        needs = Perception.needed(video, self.settings.reading, self.settings.perception, self.cache)
+        arguments = (video, self.settings, needs and needs.saved, place.device, self.run, self.keys[video.name])
+        limit = self.execution.time_for(units)
+        return Order(cluster.Task(video.name, track_video, arguments, place.gpus, limit, is_small=units <= 1), needs)
+
+    def _record_failure(self, outcome: cluster.Outcome) -> VideoRecord:
+        """A worker saves its result. A failure is saved here, since its worker may be gone."""
+        if outcome.error_type == RunTaken.__name__:
+            raise RunTaken(str(outcome.error))
+        name, seconds = outcome.key, {"failed": outcome.seconds}
         failure = VideoRecord(
-            outcome.key, keys[outcome.key], outcome.error, outcome.traceback, seconds={"failed": outcome.seconds}
+            name, self.keys[name], outcome.error, outcome.traceback, seconds=seconds, ended=time.time()
         )
         try:
-            run.save_failure(failure)
-        except OSError as error:
-            cluster.tell(f"warning: {outcome.key}: its failure cannot be recorded: {error}")
-        yield failure
+            self.run.check_claim(self.settings.describe())
+            return self.run.save_failure(failure)
+        except (OSError, StorageError) as error:
+            cluster.tell(f"warning: {name}: its failure cannot be recorded: {error}")
+            return failure

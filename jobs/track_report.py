@@ -12,17 +12,17 @@ MAX_NAMES_SHOWN = 5
 
 
 class TrackReport:
-    def __init__(self, out: str, already_done: Collection[VideoRecord]) -> None:
+    def __init__(self, out: str, videos: int, already_done: Collection[VideoRecord]) -> None:
         self._run = RunFolder(storage.without_credentials(out).rstrip("/"))
         self._reused = self.videos_done = len(already_done)
         self._tracks = sum(record.tracks for record in already_done)
         self._rows = sum(record.rows for record in already_done)
-        self._warnings = 0
+        self._videos, self._warnings = videos, 0
         self.failures: list[str] = []
 
     def warn_of_leftovers(self, videos: Collection[str]) -> None:
         if videos:
-            tell(f"warning: the run keeps the tracks of videos that are no longer in the input: {_some_of(videos)}")
+            tell(f"warning: the run keeps the tracks of videos that are no longer in the input: {some_of(videos)}")
 
     def add(self, record: VideoRecord) -> None:
         for warning in record.warnings:
@@ -40,12 +40,12 @@ class TrackReport:
     def print_summary(self, seconds: float) -> None:
         if self._warnings > MAX_WARNINGS_SHOWN:
             tell(f"warning: {self._warnings - MAX_WARNINGS_SHOWN} more warnings are recorded in {self._run.videos}")
-        videos = _counted(self.videos_done + len(self.failures), "video")
-        reused = f" ({self._reused} already done)" if self._reused else ""
-        found = f"{_counted(self._tracks, 'track')}, {_counted(self._rows, 'row')}"
-        print(f"Tracked {self.videos_done} of {videos}{reused} in {seconds:.1f} s: {found} in {self._run.tracks}")
+        videos = counted(self._videos, "video")
+        reused = f" ({self._reused:,} already done)" if self._reused else ""
+        found = f"{counted(self._tracks, 'track')}, {counted(self._rows, 'row')}"
+        print(f"Tracked {self.videos_done:,} of {videos}{reused} in {seconds:.1f} s: {found} in {self._run.tracks}")
         if self.failures:
-            print(f"Failed: {_some_of(self.failures)}. The causes are recorded in {self._run.videos}")
+            print(f"Failed: {some_of(self.failures)}. For the causes: trackfleet status {shlex.quote(self._run.url)}")
 
     def print_next_step(self, truth: str | None) -> None:
         """`truth` is where ground truth lies that the run has not been scored against."""
@@ -63,10 +63,10 @@ def _about(video: str, message: str) -> str:
     return message if message.startswith(f"{video}: ") else f"{video}: {message}"
 
 
-def _counted(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _some_of(names: Collection[str]) -> str:
-    more = f" and {len(names) - MAX_NAMES_SHOWN} more" if len(names) > MAX_NAMES_SHOWN else ""
+def some_of(names: Collection[str]) -> str:
+    more = f" and {len(names) - MAX_NAMES_SHOWN:,} more" if len(names) > MAX_NAMES_SHOWN else ""
     return ", ".join(sorted(names)[:MAX_NAMES_SHOWN]) + more

@@ -43,6 +43,8 @@ def track_video(
     """Save the video's tracks in the run. Only their record travels back, so the driver never holds any rows."""
     from tracking.association import make_tracks  # the driver needs no method's libraries
 
+    if (done := run.result(source.name, key)) is not None:
+        return done
     log = TaskLog()
     log.extend(earlier)
     with log.stage("read"):
@@ -60,6 +62,6 @@ def track_video(
         cuts=observations.camera.cuts.tolist(),
         perception=None if saved is None else run.way_to(saved.url),
         seconds=log.seconds,
+        frames=int(observations.detections.frame.max(initial=0)) if perceived is None else perceived.last_frame,
     )
-    run.save_result(table, record)
-    return record
+    return run.save_result(table, record, settings.describe())

@@ -1,7 +1,11 @@
+import errno
 import os
 from pathlib import Path
+from typing import ClassVar
 
+import fsspec
 import pytest
+from fsspec.implementations.memory import MemoryFileSystem
 
 from jobs.storage import is_relative, without_credentials, write_whole
 
@@ -13,7 +17,7 @@ def test_an_interrupted_write_shows_nothing_under_tracks(tmp_path: Path, monkeyp
 
     def fail(_descriptor: int) -> None:
         seen_meanwhile.extend(table.parent.iterdir())
-        raise OSError("disk full")
+        raise OSError(errno.ENOSPC, "disk full")
 
     monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(OSError, match="disk full"):
@@ -21,6 +25,31 @@ def test_an_interrupted_write_shows_nothing_under_tracks(tmp_path: Path, monkeyp
     assert seen_meanwhile == [table]
     assert table.read_bytes() == b"old"
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == [table]
+
+
+class ShowsUploads(MemoryFileSystem):
+    """Like SFTP, it shows a file while it is written. Its first upload breaks off."""
+
+    protocol = "shows"
+    seen: ClassVar[list[str]] = []
+
+    @classmethod
+    def _strip_protocol(cls, path: str) -> str:
+        return MemoryFileSystem._strip_protocol(path.removeprefix("shows:/"))
+
+    def pipe_file(self, path: str, value: bytes, **options: object) -> None:
+        super().pipe_file(path, value if self.seen else value[:1])
+        self.seen.append(path)
+        if len(self.seen) == 1:
+            raise ConnectionResetError
+
+
+def test_a_store_that_shows_uploads_gets_them_outside_tracks(monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr("tracking.formats.retries.PAUSES_SECONDS", (0,))
+    fsspec.register_implementation("shows", ShowsUploads, clobber=True)
+    write_whole("shows://staged/tracks/a.parquet", b"whole")
+    assert ["/tracks/" in path for path in ShowsUploads.seen] == [False, False]
+    assert ShowsUploads().cat(ShowsUploads().find("/staged")) == {"/staged/tracks/a.parquet": b"whole"}
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_a_dataset_becomes_a_run_folder(dataset: Path, run: Path) -> None:
     assert manifest["settings"]["method"] == "kalman"
     assert manifest["settings"]["settings"]["smooth"] is False
     assert {"trackfleet", "ray", "torch"} <= manifest["versions"].keys()
-    assert read_record(run, "long")["seconds"].keys() == {"read", "associate"}
+    assert read_record(run, "long")["seconds"].keys() == {"read", "associate", "write"}
 
 
 def test_the_largest_video_goes_first(dataset: Path, run: Path) -> None:

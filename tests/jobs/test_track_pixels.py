@@ -36,7 +36,7 @@ def test_a_record_has_the_cuts_the_seconds_and_the_way_to_the_detections(tmp_pat
     clip = write_clip(tmp_path / "a.mp4", cut_at=21)
     assert track(clip, run, *SECOND_BY_SECOND).code == 0
     assert read_record(run, "a")["cuts"] == [21]
-    assert read_record(run, "a")["seconds"].keys() == {"plan", "perceive", "read", "associate"}
+    assert read_record(run, "a")["seconds"].keys() == {"plan", "perceive", "read", "associate", "write"}
     moved = RunFolder(str(run.rename(tmp_path / "moved")))
     assert len(moved.perception_of(moved.records()["a"]).load().detections) == 80
 
