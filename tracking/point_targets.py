@@ -21,6 +21,8 @@ ERROR_MEMORY = 0.93
 ANY_SPEED = 0.004
 """Weight of a scale-free law for a target's first step, which lets a fast one be found among slow ones."""
 MIN_NOISE_IN_STEPS, MIN_NOISE_IN_BOXES, MIN_STEP_IN_BOXES = 0.05, 0.04, 0.15
+MAX_NOISE_IN_BOXES, MAX_STEP_IN_BOXES = 0.3, 4.0
+"""Without these, boxes that are strewn at random would pass for wild movers."""
 NEW_CLAIM, LOST_CLAIM = 0.7, 0.15
 """A new target, and a lost one, compete as if at least this likely to be real; otherwise none could prove itself."""
 SURE_ERROR, LOST_ERROR, HOPELESS_ERROR = -4.0, 4.0, 7.0
@@ -86,6 +88,8 @@ class PointTargets:
             are_boxes, resolution = frame.box[:, 2:].any(), 1e-9 * np.abs(points).max() + 1e-30
             self._noise = max(scales.noise, MIN_NOISE_IN_BOXES if are_boxes else resolution)
             self._step = max(scales.step, self._noise, MIN_STEP_IN_BOXES * are_boxes)
+            if are_boxes:
+                self._noise, self._step = min(self._noise, MAX_NOISE_IN_BOXES), min(self._step, MAX_STEP_IN_BOXES)
 
         missed = roster.misses + frame.steps - 1
         error = self.genuinity_error - (frame.steps - 1) * np.log(1 - DETECTED)
