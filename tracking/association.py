@@ -20,6 +20,8 @@ def make_tracks(observations: Observations, recipe: Recipe, video: str, device: 
         return schema.TRACKS.empty_table()
     check_takes(recipe.method, observations.detections, video)
     observations = without_class_duplicates(observations)
+    # Arrow would keep what reading took, and NumPy could not use it.
+    pa.default_memory_pool().release_unused()
     identities = recipe.method.module("inference").associate(observations, load_model(recipe, device), recipe.settings)
     _warn_if_mostly_unused(observations, identities, video)
     return finish(observations, identities, recipe.finish, video)

@@ -17,25 +17,22 @@ BLOCK_DETECTIONS, BLOCK_OVERLAP = 200_000, 500
 
 def finish(video: Observations, identities: Identities, settings: FinishSettings, name: str) -> pa.Table:
     found = video.detections
-    members = np.flatnonzero(identities.track != NO_TRACK)
+    members, track = _members_by_track(identities.track)
     if len(members) == 0:
         return schema.TRACKS.empty_table()
-    track = _numbered_by_first_appearance(identities.track[members])
-    order = np.argsort(track, kind="stable")
-    members, track = members[order], track[order]
     link_confidence = identities.link_confidence[members].astype(np.float32)
     link_confidence[run_bounds(track)[:-1]] = np.nan
 
     member, frame, filled, box = _rows(video, members, track, settings)
-    label = _voted_labels(track, found.label[members], len(found.label_names))[track[member]]
+    label = _voted_labels(track, found.label[members], len(found.label_names))
     score, confidence = found.score[members][member].astype(np.float32), link_confidence[member]
     sizeless = np.full(len(frame), found.are_points)
     columns = [
         pa.repeat(name, len(frame)),
         frame,
         video.clock.seconds(frame),
-        track[member] + 1,
-        pa.array(found.label_names).take(label),
+        np.add(track[member], 1, dtype=np.int64),
+        pa.array(found.label_names).take(label).take(track[member]),
         box[:, 0],
         box[:, 1],
         pa.array(box[:, 2], mask=sizeless),
@@ -56,20 +53,24 @@ def _rows(video: Observations, members: Ints, track: Ints, settings: FinishSetti
         block = slice(low, stop + BLOCK_OVERLAP)
         paths = lay_out_paths(video, members[block], track[block], settings.fill_seconds)
         box = path_boxes(video, paths, video.detections.box[members[block]], settings.smooth).astype(np.float32)
-        member = paths.member + low
+        member = (paths.member + low).astype(np.int32)
         own = (member >= start) & (member < stop)
         blocks.append((member[own], paths.frame[own].astype(np.int32), ~paths.detected[own], box[own]))
     order = np.argsort(np.concatenate([frame for _, frame, _, _ in blocks]), kind="stable")
     return [np.concatenate(column)[order] for column in zip(*blocks, strict=True)]
 
 
-def _numbered_by_first_appearance(track: Ints) -> Ints:
-    _, first, dense = np.unique(track, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[dense]
+def _members_by_track(track: Ints) -> tuple[Ints, Ints]:
+    """The detections that are in a track, and their tracks, numbered by first appearance. 32 bits save memory."""
+    members = np.flatnonzero(track != NO_TRACK).astype(np.int32)
+    names, first = np.unique(track[members], return_index=True)
+    number = np.argsort(np.argsort(first)).astype(np.int32)[np.searchsorted(names, track[members])]
+    order = np.argsort(number, kind="stable")
+    return members[order], number[order]
 
 
 def _voted_labels(track: Ints, label: Ints, label_count: int) -> Ints:
     """Each track's commonest label; of equals, the first in the alphabet."""
-    ballot, votes = np.unique(track * label_count + label, return_counts=True)
+    ballot, votes = np.unique(track.astype(np.int64) * label_count + label, return_counts=True)
     ballot = ballot[np.lexsort((-votes, ballot // label_count))]
     return ballot[run_bounds(ballot // label_count)[:-1]] % label_count
