@@ -1,6 +1,7 @@
 """From a video's files, its saved perception, or a user's table, to what a method is given."""
 
-from dataclasses import replace
+from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import pyarrow as pa
 from tracking import perception
 from tracking.arrays import Floats
 from tracking.errors import InputError
+from tracking.formats.boxes import holds_fractions
 from tracking.formats.detections import keep_classes, read_detections
 from tracking.formats.gmc import read_camera_motion
 from tracking.formats.options import ASSUMED_FPS, CAMERA_MOTIONS, ReadOptions
-from tracking.formats.rows import KITTI_FPS, is_kitti, one_video, read_rows
-from tracking.formats.seqinfo import read_seqinfo
+from tracking.formats.rows import KITTI_FPS, is_kitti, one_video
+from tracking.formats.seqinfo import SequenceInfo, read_seqinfo
 from tracking.formats.sheet import Sheet
 from tracking.formats.source import VideoSource
+from tracking.formats.supplied import read_supplied
 from tracking.formats.text import warn
 from tracking.formats.vectors import read_vectors
 from tracking.limits import check_crowding
@@ -44,29 +47,51 @@ def load_observations(
     options = options or PerceptionOptions()
     if source.detections is None and options.appearance == "given":
         raise InputError("--appearance given needs detections that carry vectors, and there are none", source.pixels)
-    sheet = None if source.detections is None else read_rows(source.detections, source.rows)
+    sheet = None if source.detections is None else read_supplied(source)
     if perceived is None and needs_pixels(source, reading, options):
         perceived = perception.perceive(source, reading, options, device)
     if perceived is not None and perceived.first_frame != 1:
         raise InputError(f"the saved perception lacks frames 1 to {perceived.first_frame - 1}", source.pixels)
-    return _observe(source, sheet, reading, options, perceived)
+    found = _gather(source, sheet, reading, options, perceived)
+    # A long video's columns are large, and Arrow keeps freed memory from NumPy unless it is asked.
+    del sheet
+    pa.default_memory_pool().release_unused()
+    observations = found.observations()
+    del found
+    pa.default_memory_pool().release_unused()
+    return observations
 
 
 def observations_from_table(table: Any, reading: ReadOptions, options: PerceptionOptions | None = None) -> Observations:
     """From a pyarrow or pandas table of one video's boxes or points."""
     sheet = one_video(Sheet.from_table(table))
-    return _observe(VideoSource("video"), sheet, reading, options or PerceptionOptions(), None)
+    return _gather(VideoSource("video"), sheet, reading, options or PerceptionOptions(), None).observations()
 
 
-def _observe(
+@dataclass(frozen=True)
+class _Gathered:
+    """Observations whose detections are not yet in order."""
+
+    table: pa.Table
+    vectors: Floats | None
+    clock: Clock
+    camera: CameraMotion
+    frame_size: tuple[int, int] | None
+
+    def observations(self) -> Observations:
+        return Observations(Detections.from_table(self.table, self.vectors), self.clock, self.camera, self.frame_size)
+
+
+def _gather(
     source: VideoSource,
     sheet: Sheet | None,
     reading: ReadOptions,
     options: PerceptionOptions,
     perceived: Perceived | None,
-) -> Observations:
+) -> _Gathered:
     path, listed = source.detections or source.pixels, read_seqinfo(source.seqinfo)
-    frame_size = reading.frame_size or source.frame_size or listed.frame_size
+    described = next(iter(sheet.videos.values() if sheet is not None else ()), SequenceInfo())
+    frame_size = reading.frame_size or source.frame_size or listed.frame_size or described.frame_size
     if perceived is not None and (size := perceived.frame_size) is not None:
         if frame_size not in (None, size):
             warn(f"its frames are {size[0]}x{size[1]}, not the stated {frame_size[0]}x{frame_size[1]}", source.pixels)
@@ -74,6 +99,8 @@ def _observe(
     _warn_of_unused_options(source, sheet, reading, options)
 
     if sheet is not None:
+        if frame_size is None and source.pixels is not None and holds_fractions(sheet, reading.box_format):
+            frame_size = _size_of_first_frame(source)
         table = read_detections(sheet, reading.first_frame, reading.box_format, frame_size)
         _warn_if_too_long(table, listed.frame_count, perceived, path)
         vectors = _supplied_vectors(sheet, options.appearance, perceived)
@@ -93,11 +120,22 @@ def _observe(
     stated_fps = reading.fps or source.fps
     clock = None if stated_fps or perceived is None else _clock_of(perceived.seconds, reading.stride)
     if clock is None:
-        fps = stated_fps or listed.fps or (KITTI_FPS if sheet is not None and is_kitti(sheet) else None)
+        fps = (
+            stated_fps or listed.fps or described.fps or (KITTI_FPS if sheet is not None and is_kitti(sheet) else None)
+        )
         if fps is None:
             warn(f"no frame rate is given, so {ASSUMED_FPS:g} frames a second are assumed; set it with --fps", path)
         clock = Clock(float(fps or ASSUMED_FPS), int(reading.stride))
-    return Observations(Detections.from_table(table, vectors), clock, _camera(source, reading, perceived), frame_size)
+    return _Gathered(table, vectors, clock, _camera(source, reading, perceived), frame_size)
+
+
+def _size_of_first_frame(source: VideoSource) -> tuple[int, int] | None:
+    """As it is displayed. The imports are here so that boxes alone need neither PyAV nor OpenCV."""
+    from tracking.perception.footage import decode
+    from tracking.perception.pictures import Developer
+
+    with closing(decode(source, perception.Chunk(1, 1, False))) as frames:
+        return next((Developer(with_rgb=False)(frame).size for frame in frames), None)
 
 
 def _warn_of_unused_options(

@@ -28,23 +28,16 @@ class Detections:
     def from_table(cls, table: pa.Table, appearance: Floats | None = None) -> Self:
         """From a table with the DETECTIONS schema, and a vector for each of its rows."""
         frame, score, detection_id = (table[name].to_numpy() for name in ("frame", "score", "detection_id"))
-        box = np.column_stack([table[side].fill_null(0).to_numpy() for side in "xywh"])
+        sides = [table[side].fill_null(0).to_numpy() for side in "xywh"]
         encoded = table["label"].combine_chunks().dictionary_encode()
         names, rank = np.unique(np.array(encoded.dictionary.to_pylist(), dtype=str), return_inverse=True)
         label = rank[encoded.indices.to_numpy()]
-        unordered = cls(frame, box, score, label, tuple(names.tolist()), detection_id, appearance)
-        return unordered[unordered._order()]
-
-    def _order(self) -> Ints:
-        # Complex numbers sort by their real part first. That settles all but a few rows, far faster than seven keys.
-        place = self.frame + 1j * self.box[:, 0]
-        order = np.argsort(place, kind="stable")
-        place = place[order]
-        same = place[1:] == place[:-1]
-        tied = np.flatnonzero(np.append(same, False) | np.append(False, same)) if len(order) else order
-        rows = order[tied]
-        order[tied] = rows[np.lexsort((self.label[rows], -self.score[rows], *self.box[rows].T[::-1], self.frame[rows]))]
-        return order
+        order = _order(frame, sides, score, label)
+        box = np.empty((len(order), 4), np.result_type(*sides))
+        for i, side in enumerate(sides):
+            box[:, i] = side[order]
+        vectors = None if appearance is None else appearance[order]
+        return cls(frame[order], box, score[order], label[order], tuple(names.tolist()), detection_id[order], vectors)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -63,6 +56,28 @@ class Detections:
     @property
     def are_points(self) -> bool:
         return len(self) > 0 and not self.box[:, 2:].any()
+
+
+def _order(frame: Ints, sides: list[Floats], score: Floats, label: Ints) -> Ints:
+    """Frame, left edge and row are packed into one integer, whose sort settles all but a few rows at little cost."""
+    if len(frame) == 0:
+        return np.zeros(0, dtype=np.int64)
+    row_bits, left = len(frame).bit_length(), sides[0]
+    left_bits = min(max(62 - row_bits - int(np.ptp(frame)).bit_length(), 0), 40)
+    key = (frame - frame.min()).astype(np.int64, copy=False)
+    key <<= left_bits
+    if 1e-9 < (span := float(np.ptp(left))) < np.inf:
+        key += ((left - left.min()) * (2**left_bits / 2 / span)).astype(np.int64)
+    key <<= row_bits
+    key += np.arange(len(key))
+    key.sort()
+    order = key & (2**row_bits - 1)
+    key >>= row_bits
+    same = key[1:] == key[:-1]
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+    rows = order[tied]
+    order[tied] = rows[np.lexsort((label[rows], -score[rows], *(side[rows] for side in sides[::-1]), frame[rows]))]
+    return order
 
 
 @dataclass(frozen=True)

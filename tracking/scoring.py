@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow.compute as pc
 
 from tracking.errors import InputError, InputWarning
+from tracking.metrics.classes import class_name
 from tracking.metrics.events import list_events
 from tracking.metrics.pairing import Pair, Pairing, pair_videos
 from tracking.metrics.report import Report, ScoredVideo
@@ -49,7 +50,8 @@ def score_video(
     cutoff: float | None = None,
 ) -> ScoredVideo:
     """Read one video's tracks and truth, and count."""
-    truth, results = pair.read_truth(pair.truth_first_frame), pair.read_tracks(pair.tracks_first_frame)
+    truth = pair.read_truth(pair.truth_first_frame)
+    results = pair.read_tracks(pair.tracks_first_frame, truth.frame_size)
     last_frame = pc.max(results["frame"]).as_py() or 0
     if truth.frame_count is not None and last_frame > truth.frame_count:
         raise InputError(
@@ -64,7 +66,9 @@ def score_video(
     prepared = prepare(results, truth.table, rules, class_map, cutoff)
     counts = {name: count_scene(scene) for name, scene in prepared.scenes.items()}
     listed = list_events(pair.name, prepared.scenes) if events else None
-    return ScoredVideo(pair.name, rules, counts, prepared.true_classes, prepared.tracked_classes, listed, cutoff)
+    written = frozenset(map(class_name, pc.unique(results["label"]).to_pylist()))
+    classes = prepared.true_classes, prepared.tracked_classes
+    return ScoredVideo(pair.name, rules, counts, *classes, listed, cutoff, dict(class_map or {}), written)
 
 
 def report_on(pairing: Pairing, videos: list[ScoredVideo], failures: Mapping[str, str]) -> Report:

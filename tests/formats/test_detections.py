@@ -26,6 +26,7 @@ SPELLINGS = {
     "bom": DETECTIONS.encode("utf-8-sig"),
     "utf-16": DETECTIONS.replace("\n", "\r\n").encode("utf-16"),
     "unmarked utf-16": DETECTIONS.encode("utf-16-le"),
+    "full-width": DETECTIONS.replace("10.5", "\uff11\uff10\uff0e\uff15"),
     "old mac": DETECTIONS.replace("\n", "\r"),
     "empty rows": "\n" + DETECTIONS.replace("\n", "\n\n,,,,,,\n"),
     "trailing commas": DETECTIONS.replace("\n", ",,\n"),
@@ -70,10 +71,13 @@ def test_a_title_is_skipped_and_reported(tmp_path, header):
         ("frame,x,y,w\n1,2,3,4\n", "no whole box"),
         ("when,x,y,w,h\n1,2,3,4,5\n", "no column for 'frame'"),
         ("frame,x,y,x\n1,2,3,4\n", "two columns"),
+        ("video,frame,x,y\na,1,2,3\nTotal,1,2,3\n", "line 3: .*totals"),
         ("not a table\n", "line 1"),
         ("frame,x,y,class\n1,2,3,корова\n".encode("cp1251"), "line 2: not UTF-8"),
         (bytes(range(256)), "not text"),
         (b"PAR1 cut off", "Parquet"),
+        (b"\x93NUMPY\x01\x00\x0b\x00{'shape': (", "not a whole .npy"),
+        ("frame,x,y,x\n1,2,3\n", "two columns"),
     ],
 )
 def test_a_fault_is_named_with_its_file_and_line(tmp_path, content, message):
@@ -156,6 +160,7 @@ def test_a_video_folder_gives_rate_size_and_camera_motion(tmp_path):
 def test_seqinfo_in_other_spellings(tmp_path):
     content = '[sequence]\r\n  FRAMERATE : "29,97" ; NTSC\r\nseqlength = 5.0\r\n'.encode("utf-16")
     assert read_seqinfo(saved(tmp_path, content)) == SequenceInfo(29.97, 5, None)
+    assert read_seqinfo(saved(tmp_path, "name=корова\nframeRate=5".encode("cp1251"))).fps == 5
     with pytest.raises(InputError, match="line 2: frameRate must be"):
         read_seqinfo(saved(tmp_path, "[Sequence]\nframeRate=0\n"))
 

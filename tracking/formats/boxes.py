@@ -23,6 +23,7 @@ _NOTATIONS = (
     (("x", "y", "w", "h"), None),
 )
 _ENOUGH_TO_JUDGE = 5
+_MOST_TO_JUDGE = 20_000
 _LARGEST_FRACTION = 1.5
 _LARGEST_COORDINATE = 1e15
 
@@ -38,7 +39,7 @@ class Boxes:
 
     @property
     def finite(self) -> Bools:
-        return np.asarray((np.abs(self.values) < _LARGEST_COORDINATE).all(axis=1))
+        return np.asarray(((self.values < _LARGEST_COORDINATE) & (self.values > -_LARGEST_COORDINATE)).all(axis=1))
 
     @property
     def solid(self) -> Bools:
@@ -50,7 +51,7 @@ class Boxes:
 
 
 def read_boxes(sheet: Sheet, box_format: str | None = None, frame_size: tuple[int, int] | None = None) -> Boxes:
-    roles, named = next((notation for notation in _NOTATIONS if sheet.has(*notation[0])), ((), None))
+    roles, named = _notation(sheet)
     if not roles:
         return _read_points(sheet)
     values = _read_columns(sheet, roles)
@@ -60,9 +61,10 @@ def read_boxes(sheet: Sheet, box_format: str | None = None, frame_size: tuple[in
     notation = named or (box_format or "xywh").removesuffix("n")
     if box_format is not None and box_format.removesuffix("n") != notation:
         warn(f"the columns hold {notation} boxes, so --box-format {box_format} is not applied to them", sheet.path)
-    named_fractions = sheet.header is not None and names_a_fraction(sheet.header[sheet.roles[roles[0]]])
-    are_fractions = named_fractions or (box_format or "").endswith("n")
-    if doubt := _doubt(values[np.isfinite(values).all(axis=1)], notation, are_fractions, bool(named or box_format)):
+    are_fractions = holds_fractions(sheet, box_format)
+    sample = values[:: len(values) // _MOST_TO_JUDGE + 1]
+    sample = sample[(np.abs(sample) < _LARGEST_COORDINATE).all(axis=1)]
+    if doubt := _doubt(sample, notation, are_fractions, bool(named or box_format)):
         warn(doubt, sheet.path)
 
     with np.errstate(invalid="ignore", over="ignore"):
@@ -70,16 +72,30 @@ def read_boxes(sheet: Sheet, box_format: str | None = None, frame_size: tuple[in
             values[:, 2:] -= values[:, :2]
         elif notation == "cxcywh":
             values[:, :2] -= values[:, 2:] / 2
-        if are_fractions:
+        if are_fractions and len(values):
             if frame_size is None:
-                raise InputError("boxes are fractions of the image, so give its size with --frame-size", sheet.path)
+                advice = "give imWidth and imHeight in a seqinfo.ini, or track with --frame-size"
+                raise InputError(f"boxes are fractions of an image of unknown size; {advice}", sheet.path)
             values *= frame_size * 2
     return Boxes(values)
 
 
+def holds_fractions(sheet: Sheet, box_format: str | None) -> bool:
+    roles, _ = _notation(sheet)
+    are_named = bool(roles and sheet.header and names_a_fraction(sheet.header[sheet.roles[roles[0]]]))
+    return are_named or (box_format or "").endswith("n")
+
+
+def _notation(sheet: Sheet) -> tuple[tuple[str, ...], str | None]:
+    return next((notation for notation in _NOTATIONS if sheet.has(*notation[0])), ((), None))
+
+
 def _read_columns(sheet: Sheet, roles: tuple[str, ...]) -> Floats:
     sheet.refuse_short_rows(max(roles, key=sheet.roles.__getitem__))
-    return np.array([sheet.numbers(role) for role in roles]).T
+    values = np.empty((len(roles), len(sheet)))
+    for i, role in enumerate(roles):
+        values[i] = sheet.numbers(role)
+    return values.T
 
 
 def _read_points(sheet: Sheet) -> Boxes:
@@ -112,6 +128,10 @@ def _doubt(values: Floats, notation: str, are_fractions: bool, is_stated: bool) 
     # A near edge and a far edge move together; a position and a size do not.
     sizes_follow = (values[:, 2:] - values[:, :2]).std(axis=0).sum() < values[:, 2:].std(axis=0).sum()
     if len(values) >= _ENOUGH_TO_JUDGE and like_corners.all() and sizes_follow:
-        advice = "check the header and --box-format" if is_stated else "if so, give --box-format xyxy"
+        advice = (
+            "check the header and --box-format"
+            if is_stated
+            else "if so, call them x1,y1,x2,y2 or give --box-format xyxy"
+        )
         return f"the boxes are read as {notation}, but look like two corners; {advice}"
     return None

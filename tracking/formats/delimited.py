@@ -1,4 +1,4 @@
-"""The one reader of tables: Parquet, .npy, or delimited text however it was saved."""
+"""The one reader of tables: Parquet, .npy, COCO JSON, or delimited text however it was saved."""
 
 import csv
 import io
@@ -10,14 +10,15 @@ from itertools import zip_longest
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 import pyarrow.parquet
 
 from tracking.arrays import Ints
 from tracking.errors import InputError
+from tracking.formats.clean import column_types, read_clean
+from tracking.formats.coco import JSON_START, read_coco
 from tracking.formats.headers import is_known
 from tracking.formats.sheet import Sheet
-from tracking.formats.storage import read_bytes
+from tracking.formats.storage import open_file, read_bytes
 from tracking.formats.text import DecimalMarks, looks_numeric, to_utf8, warn
 from tracking.formats.vectors import NPY_MAGIC, read_npy
 from tracking.limits import check_line_lengths
@@ -25,6 +26,7 @@ from tracking.limits import check_line_lengths
 _DELIMITERS = ",;\t| "
 _SAMPLE_ROWS = 20
 _MOST_COLUMNS = 10_000
+_START_BYTES = 65_536
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//\s|```|sep=.\s*$)")
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t\n]+)')
 
@@ -41,7 +43,23 @@ class _Shape:
 
 
 def read_sheet(path: str) -> Sheet:
-    data = read_bytes(path)
+    return sheet_of(read_bytes(path), path)
+
+
+def read_start(path: str) -> Sheet | None:
+    """The first rows of a long text file, which show its columns. None if the whole file must be read."""
+    with open_file(path) as file:
+        start = file.read(_START_BYTES)
+    if len(start) < _START_BYTES or not start.isascii():
+        return None
+    try:
+        sheet = sheet_of(start[: start.rfind(b"\n") + 1], path)
+    except InputError:
+        return None
+    return sheet if len(sheet) else None
+
+
+def sheet_of(data: bytes, path: str) -> Sheet:
     if data.startswith(b"PAR1") or (data and path.lower().endswith((".parquet", ".pq"))):
         return _read_parquet(data, path)
     if data.startswith(NPY_MAGIC):
@@ -49,12 +67,15 @@ def read_sheet(path: str) -> Sheet:
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise InputError("this is a workbook or an archive; save the table as CSV or Parquet", path)
     data = to_utf8(data, path)
+    if JSON_START.match(data) or (path.lower().endswith(".json") and data.strip()):
+        return read_coco(data, path)
     check_line_lengths(data, path)
     shape = _sniff(data, path)
-    body = b"".join(data.split(b"\n", shape.skipped_lines)[shape.skipped_lines :]).rstrip(b"\n")
-    del data  # a long video's file is worth not holding twice
-    columns, lines = _read_clean(body, shape) or _read_untidy(body, shape, path)
-    may_have_commas = b'"' in body or (shape.delimiter != "," and b"," in body)
+    start, end = _body_span(data, shape.skipped_lines)
+    has_commas = shape.delimiter != "," and data.find(b",", start) >= 0
+    found = _read_clean(data, start, end, shape, as_text=has_commas)
+    may_have_commas = has_commas or (found is None and data.find(b'"', start) >= 0)
+    columns, lines = found or _read_untidy(data[start:end], shape, path)
     marks = DecimalMarks.seen_in(columns) if may_have_commas else DecimalMarks()
     return Sheet(_fit_to_header(columns, lines, shape.header, path), shape.header, lines, path, True, marks)
 
@@ -138,28 +159,28 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _read_clean(body: bytes, shape: _Shape) -> tuple[list[pa.Array], Ints] | None:
-    """The fast way, for a file with one whole row on each line."""
-    untidy = (b"#", b'"', b"/", b"`", *((b"  ", b"\t", b" \n", b"\n ") if shape.delimiter == " " else ()))
-    width = io.BytesIO(body).readline().count(shape.delimiter.encode()) + 1
-    if width > _MOST_COLUMNS or any(sign in body for sign in untidy):
+def _body_span(data: bytes, skipped_lines: int) -> tuple[int, int]:
+    """Where the rows start and end. A long video's file is worth not copying."""
+    start, end = 0, len(data)
+    for _ in range(skipped_lines):
+        start = data.find(b"\n", start) + 1 or end
+    while end > start and data[end - 1] == ord("\n"):
+        end -= 1
+    return start, end
+
+
+def _read_clean(data: bytes, start: int, end: int, shape: _Shape, as_text: bool) -> tuple[list[pa.Array], Ints] | None:
+    first_end = data.find(b"\n", start, end)
+    first_row = [
+        cell.strip() for cell in data[start : end if first_end < 0 else first_end].decode().split(shape.delimiter)
+    ]
+    if len(first_row) > _MOST_COLUMNS:
         return None
-    names = [str(i) for i in range(width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=shape.delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    empty_or_header = pa.array(["", *(shape.header or ())[:1]])
-    if pc.any(pc.is_in(pc.utf8_trim_whitespace(table[0]), empty_or_header)).as_py():
-        return None
-    lines, columns = np.arange(len(table)) + shape.skipped_lines + 1, table.columns
-    del table  # so that each column's chunks are freed once they are joined
-    return [columns.pop(0).combine_chunks() for _ in names], lines
+    texts = (pa.string(),) * len(first_row)
+    for types in dict.fromkeys([texts if as_text else tuple(column_types(first_row, shape.header)), texts]):
+        if columns := read_clean(pa.py_buffer(data)[start:end], shape.delimiter, shape.header, types):
+            return columns, np.arange(shape.skipped_lines + 1, shape.skipped_lines + 1 + len(columns[0]))
+    return None
 
 
 def _read_untidy(body: bytes, shape: _Shape, path: str) -> tuple[list[pa.Array], Ints]:
@@ -199,7 +220,7 @@ def _fit_to_header(columns: list[pa.Array], lines: Ints, header: list[str] | Non
     """Drop the empty columns that spreadsheets add, and refuse cells that the header has no name for."""
 
     def first_filled(column: pa.Array) -> int:
-        if (column[0].as_py() or "").strip():
+        if column.type != pa.string() or (column[0].as_py() or "").strip():
             return 0
         return pc.index(pc.not_equal(pc.utf8_trim_whitespace(column), ""), True).as_py()
 

@@ -29,7 +29,7 @@ def read_detections(
         areas = pc.equal(labels, "DontCare").to_numpy(zero_copy_only=False)
         sheet.warn_of(areas, "rows were dropped: DontCare areas are no detections")
         kept &= ~areas
-    if sheet.has("mot_class") and len(pc.unique(sheet.texts("mot_class"))) > 1:
+    if sheet.has("mot_class") and len(pc.unique(sheet.columns[sheet.roles["mot_class"]]).drop_null()) > 1:
         warn("column 8 is not read; add a header that calls it 'class' to track by class", sheet.path)
     return table if kept.all() else table.filter(kept)
 

@@ -1,4 +1,4 @@
-"""From whatever a user has to a list of videos. No file is opened, except a table that is the input itself."""
+"""From whatever a user has to a list of videos. Files are opened only where their names leave their kind open."""
 
 import hashlib
 import warnings
@@ -8,7 +8,8 @@ from functools import cache
 from posixpath import basename
 
 from tracking.errors import InputError, unknown_name
-from tracking.formats.delimited import read_sheet
+from tracking.formats.delimited import read_sheet, read_start
+from tracking.formats.label_folders import LabelFiles, split_off_labels, with_labels
 from tracking.formats.layouts import (
     DEFAULT_DETECTIONS,
     IMAGES,
@@ -24,7 +25,7 @@ from tracking.formats.manifest import is_manifest, read_manifest
 from tracking.formats.names import shortest_names
 from tracking.formats.rows import rows_by_video
 from tracking.formats.source import VideoSource
-from tracking.formats.storage import Entry, expand, look_up
+from tracking.formats.storage import Entry, expand, files_under, look_up
 
 
 def find_videos(input: str, detections: str | None = None) -> list[VideoSource]:
@@ -59,7 +60,8 @@ def survey(input: str) -> dict[str, Video]:
 def _videos_at(entry: Entry) -> list[Video]:
     if not entry.is_folder:
         return [single_file(entry, look_up)]
-    tree = Tree(entry.path)
+    labels, files = split_off_labels(files_under(entry.path))
+    tree = Tree(entry.path, files)
     if entry.name == "det_02":
         return [single_file(file, look_up) for file in tree.files[entry.path] if is_table(file)]
     videos = tree.videos(entry.path)
@@ -68,7 +70,7 @@ def _videos_at(entry: Entry) -> list[Video]:
         videos[0].seqinfo = look_up(f"{entry.folder}/seqinfo.ini")
         videos[0].camera_motion = look_up(f"{entry.folder}/gmc.txt")
         videos[0].truth = videos[0].truth or look_up(f"{entry.folder}/gt/gt.txt")
-    return videos
+    return with_labels(videos, labels)
 
 
 def _videos_of_matches(matches: list[Entry]) -> list[Video]:
@@ -79,7 +81,7 @@ def _videos_of_matches(matches: list[Entry]) -> list[Video]:
 
     matches = [match for match in matches if not is_covered(match)]
     videos = [video for match in matches if match.is_folder for video in _videos_at(match)]
-    files = [match for match in matches if not match.is_folder]
+    labels, files = split_off_labels([match for match in matches if not match.is_folder])
     look_up_once = cache(look_up)
     of_folders: dict[str, Video] = {}
     loose = []
@@ -102,7 +104,7 @@ def _videos_of_matches(matches: list[Entry]) -> list[Video]:
                 file
             )
     videos += [*of_folders.values(), *images.values()]
-    return videos + [video for video in loose_videos(loose) if video.place not in of_folders]
+    return with_labels(videos + [video for video in loose_videos(loose) if video.place not in of_folders], labels)
 
 
 def _videos_of_table(file: Entry) -> list[Video]:
@@ -110,6 +112,10 @@ def _videos_of_table(file: Entry) -> list[Video]:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            start = read_start(file.path)
+            if start is not None and not is_manifest(start) and not rows_by_video(start):
+                return [video]
+            caught.clear()
             sheet = read_sheet(file.path)
         rows = None if is_manifest(sheet) else rows_by_video(sheet)
     except InputError as error:
@@ -121,7 +127,8 @@ def _videos_of_table(file: Entry) -> list[Video]:
         return read_manifest(sheet, _videos_at)
     if len(rows) > 1:
         video = Video(video.place, own_table=file, truth=video.truth)
-    return [replace(video, name=name, rows=name, share=len(own) / len(sheet)) for name, own in rows.items()] or [video]
+    total = max(len(sheet), 1)
+    return [replace(video, name=name, rows=name, share=len(own) / total) for name, own in rows.items()] or [video]
 
 
 def _choose_default(videos: dict[str, Video]) -> None:
@@ -173,6 +180,7 @@ def _outside_detections(path: str, names: list[str]) -> dict[str, Video]:
 def _source(name: str, video: Video) -> VideoSource:
     files = [file for file in (video.own_table, video.camera_motion, video.seqinfo, *video.pixel_files) if file]
     facts = ([(file.name, file.size, file.version) for file in files], video.fps, video.frame_size)
+    labels = video.own_table if isinstance(video.own_table, LabelFiles) else LabelFiles("")
     return VideoSource(
         name=name,
         detections=path_of(video.own_table),
@@ -189,6 +197,8 @@ def _source(name: str, video: Video) -> VideoSource:
         pixel_stamp=_digest([(file.name, file.size, file.version) for file in video.pixel_files]),
         is_folder=any(file.path != video.pixels for file in video.pixel_files),
         images=tuple(file.path for file in video.pixel_files) if video.is_picked else (),
+        label_files=labels.names,
+        class_names=labels.class_names,
     )
 
 

@@ -13,6 +13,7 @@ def _vocabulary(**roles: str) -> Vocabulary:
 COLUMNS = _vocabulary(
     video="video videoname videoid sequence sequencename seq seqname clip",
     frame="frame frameid frameidx frameindex framenumber framenum frameno framenr",
+    image="image",
     id="trackid trackerid track objectid objid targetid identity id",
     label="classname label labelname categoryname class category cls type name classid categoryid",
     score="score confidence conf detectionscore confidencescore probability prob",

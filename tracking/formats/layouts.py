@@ -1,4 +1,4 @@
-"""Which files belong to which video, judged by their paths alone."""
+"""Which files belong to which video, judged by their paths and by the start of a JSON file."""
 
 import re
 from collections import defaultdict
@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from posixpath import basename, dirname
 
+from tracking.formats.coco import looks_like_coco
 from tracking.formats.rows import KITTI_FPS
-from tracking.formats.storage import Entry, files_under
+from tracking.formats.storage import Entry
 
-TABLES = frozenset({".txt", ".csv", ".tsv", ".parquet", ".pq", ".npy"})
+TABLES = frozenset({".txt", ".csv", ".tsv", ".parquet", ".pq", ".npy", ".json"})
 VIDEOS = frozenset({".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".wmv", ".flv"})
 IMAGES = frozenset({".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp"})
 DEFAULT_DETECTIONS = ("det", "det_02", "detections")
@@ -52,6 +53,10 @@ class Video:
 
 
 def is_table(file: Entry) -> bool:
+    if file.suffix == ".json" and not re.fullmatch(rf"(.*[-_.])?{_TRUTH}", file.stem, re.I):
+        # A dataset's annotations are its truth once more, in the form that detectors are trained on.
+        are_annotations = re.search("annotations|instances", f"{basename(file.folder)}/{file.stem}", re.I)
+        return not (are_annotations or is_truth(file)) and looks_like_coco(file)
     return file.suffix in TABLES and not _PAPERWORK.fullmatch(file.stem) and basename(file.folder) not in _SIDE_FOLDERS
 
 
@@ -67,11 +72,11 @@ def _is_folders_truth(file: Entry) -> bool:
 class Tree:
     """One recursive listing, read as videos."""
 
-    def __init__(self, root: str) -> None:
+    def __init__(self, root: str, files: list[Entry]) -> None:
         self.root = root
         self.files: dict[str, list[Entry]] = defaultdict(list)
         self.folders: dict[str, dict[str, str]] = defaultdict(dict)
-        for file in files_under(root):
+        for file in files:
             folder = file.folder
             self.files[folder].append(file)
             while len(folder) > len(root) and basename(folder) not in self.folders[dirname(folder)]:

@@ -76,7 +76,12 @@ def _videos_of_row(
     if main == "truth":
         video.own_table = None
     for role in _FILE_ROLES:
-        if role in paths and not (role == main and entry and entry.is_folder):
+        if role == "detections" != main and (folder := found.get(role)) and folder.is_folder:
+            tables = [other.own_table for other in videos_at(folder) if other.own_table]
+            if len(tables) != 1:
+                raise sheet.error(row, f"{folder.path} holds the detections of {len(tables)} videos, not of one")
+            video.own_table = tables[0]
+        elif role in paths and not (role == main and entry and entry.is_folder):
             setattr(video, "own_table" if role == "detections" else role, found[role] or Entry(paths[role]))
     # Missing truth is no reason not to track; it is reported when it is read.
     if missing := [path for role, path in paths.items() if found[role] is None and role != "truth"]:

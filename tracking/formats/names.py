@@ -1,11 +1,15 @@
 """The names of videos, and the file names that stand for them."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from urllib.parse import quote, unquote
 
 # Readers of Parquet folders skip files that start with these.
 _HIDING = {".": "%2E", "_": "%5F"}
+# Roboflow adds the old extension and a hash to each name.
+_PICTURE_ENDING = re.compile(r"(_[a-z]{3,4}\.rf\.[0-9a-z]+)?(\.(txt|jpe?g|png|bmp|tiff?|webp))?$", re.IGNORECASE)
+_DIGITS = "0123456789"
 
 
 def file_stem(name: str) -> str:
@@ -17,6 +21,22 @@ def file_stem(name: str) -> str:
 def video_name(stem: str) -> str:
     """The inverse of `file_stem`."""
     return unquote(stem)
+
+
+def picture_stem(path: str) -> str:
+    """What the name of a frame's image shares with that of its label file."""
+    return _PICTURE_ENDING.sub("", path.rpartition("/")[2], count=1)
+
+
+def split_number(stem: str) -> tuple[str, int] | None:
+    """The video and the frame in a name such as clip_17 or 000017."""
+    start = stem.rstrip(_DIGITS)
+    return (start.rstrip("-_. "), int(stem[len(start) :])) if 0 < len(stem) - len(start) < 20 else None
+
+
+def natural_order(path: str) -> list[str | int]:
+    """A key that puts 9.jpg before 10.jpg."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", path))]
 
 
 def shortest_names(paths: Sequence[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """What detections, truth and results share: the layout of their columns, frames, ids and labels."""
 
 import unicodedata
-from collections import defaultdict
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +13,8 @@ from tracking.errors import InputError, unknown_name
 from tracking.formats.delimited import read_sheet
 from tracking.formats.sheet import Sheet
 from tracking.formats.storage import Entry, look_up
-from tracking.formats.text import looks_numeric
+from tracking.formats.text import looks_numeric, warn
+from tracking.formats.yolo import looks_like_yolo
 from tracking.limits import LAST_FRAME
 from tracking.schema import CLASSLESS
 
@@ -37,6 +38,8 @@ _KITTI = (
     "score",
 )
 _KITTI_WIDTHS = range(10, 19)
+_TOTALS = ("total", "totals", "grand total", "sum")
+_YOLO_ADVICE = "give their folder, with the frame's number at the end of each file's name"
 
 
 def read_rows(path: str, video: str | None = None) -> Sheet:
@@ -46,13 +49,15 @@ def read_rows(path: str, video: str | None = None) -> Sheet:
     sheet, rows = _read_videos(look_up(path) or Entry(path))
     if video not in rows:
         raise unknown_name("video", video, rows, path)
-    return sheet.take(np.array(rows[video]))
+    described = {video: sheet.videos[video]} if video in sheet.videos else {}
+    return replace(sheet.take(rows[video]), videos=described)
 
 
 def one_video(sheet: Sheet) -> Sheet:
     """The sheet with its roles, if it holds no more than one video."""
     sheet = _with_layout(sheet)
-    if sheet.has("video") and len(names := pc.unique(sheet.texts("video"))) > 1:
+    names = list(sheet.videos) or (pc.unique(sheet.texts("video")) if sheet.has("video") else [])
+    if len(names) > 1:
         raise InputError(
             f"holds {len(names)} videos ({names[0]}, {names[1]}, …) where one is expected; "
             "select one, or give the file by itself as the input",
@@ -61,23 +66,30 @@ def one_video(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def rows_by_video(sheet: Sheet) -> dict[str, list[int]]:
+def rows_by_video(sheet: Sheet) -> dict[str, Ints]:
     """Empty for a table with no `video` column."""
     sheet = sheet.with_named_roles()
-    rows = defaultdict(list)
-    if sheet.has("video"):
-        for row, name in enumerate(sheet.texts("video").to_pylist()):
-            rows[name].append(row)
+    rows = dict.fromkeys(sheet.videos, np.zeros(0, dtype=np.int64))
+    if sheet.has("video") and len(sheet):
+        encoded = sheet.texts("video").dictionary_encode()
+        video = encoded.indices.to_numpy()
+        parts = np.split(np.argsort(video, kind="stable"), np.cumsum(np.bincount(video))[:-1])
+        rows.update(zip(encoded.dictionary.to_pylist(), parts, strict=True))
+    for name, own in rows.items():
+        if name.casefold() in _TOTALS and len(rows) > 1 and own.tolist() == [len(sheet) - 1]:
+            raise sheet.error(own[0], f"{name!r} looks like a row of totals, not a video; remove it")
     if "" in rows and len(rows) > 1:
         raise sheet.error(rows[""][0], "the name of the video is missing")
     return {name: own for name, own in rows.items() if name}
 
 
 @lru_cache(maxsize=1)
-def _read_videos(file: Entry) -> tuple[Sheet, dict[str, list[int]]]:
+def _read_videos(file: Entry) -> tuple[Sheet, dict[str, Ints]]:
     """Kept, because a worker comes back to the same table for each of its videos."""
     sheet = _with_layout(read_sheet(file.path))
-    return sheet, rows_by_video(sheet)
+    # Taking rows from a column in chunks would join them for each video.
+    columns = [own.combine_chunks() if isinstance(own, pa.ChunkedArray) else own for own in sheet.columns]
+    return replace(sheet, columns=columns), rows_by_video(sheet)
 
 
 def _with_layout(sheet: Sheet) -> Sheet:
@@ -88,18 +100,20 @@ def _with_layout(sheet: Sheet) -> Sheet:
         require(sheet, "frame")
         return sheet
     width = len(sheet.columns)
+    if width > 5 and looks_like_yolo(sheet):
+        raise sheet.error(0, f"these look like the YOLO labels of one frame; {_YOLO_ADVICE}")
     if width in _KITTI_WIDTHS:
-        third_cells = [cell.strip() for cell in sheet.columns[2][:20].drop_null().to_pylist()]
+        third_cells = [str(cell).strip() for cell in sheet.columns[2][:20].drop_null().to_pylist()]
         if not any(map(looks_numeric, third_cells)):
             return sheet.with_roles(_KITTI)
     if width in _MOT_WIDTHS:
         # The last three of ten columns are world coordinates.
         return sheet.with_roles(_MOT[:7] if width == 10 else _MOT)
-    widest = pc.index(pc.not_equal(sheet.columns[-1], ""), True).as_py()
+    widest = pc.index(pc.not_equal(sheet.columns[-1].cast(pa.string()), ""), True).as_py()
     raise sheet.error(
         widest,
         f"{width} columns and no header, but MOT has 6 to 10, and KITTI 17 or 18 with the class third; "
-        "add a header such as frame,x,y,w,h,score",
+        f"add a header such as frame,x,y,w,h,score{f', or for YOLO labels {_YOLO_ADVICE}' if width == 5 else ''}",
     )
 
 
@@ -114,20 +128,25 @@ def require(sheet: Sheet, role: str) -> None:
 
 def read_frames(sheet: Sheet, first_frame: int | None) -> Ints:
     """From 1. `first_frame` is the number that the file gives to the video's first frame."""
-    if first_frame is None:
+    if sheet.is_placed:
+        first_frame = 1
+    elif first_frame is None and sheet.first_frame is not None:
+        first_frame = sheet.first_frame
+        warn(f"it starts with frame {first_frame}, which becomes frame 1; --first-frame overrules that", sheet.path)
+    elif first_frame is None:
         first_frame = 0 if is_kitti(sheet) else 1
     written = sheet.integers("frame")
     if len(written):
         advice = f"give --first-frame {written.min()} if the file counts from there"
         sheet.refuse(written < first_frame, "frame", f"is before the first frame, {first_frame}; {advice}")
-    sheet.refuse(written - first_frame >= LAST_FRAME, "frame", f"is too large: at most {LAST_FRAME} frames are read")
-    return written - first_frame + 1
+    sheet.refuse(written >= LAST_FRAME + first_frame, "frame", f"is too large: at most {LAST_FRAME} frames are read")
+    return written - (first_frame - 1)
 
 
 def read_ids(sheet: Sheet) -> Ints:
     """Whole numbers as they are; names such as "cow-a" are numbered from 1."""
     require(sheet, "id")
-    if sheet.header is not None:
+    if sheet.header is not None and not sheet.holds_integers("id"):
         cells = sheet.texts("id")
         names = pc.unique(cells).sort()
         if all(name and not looks_numeric(name) for name in names.to_pylist()):

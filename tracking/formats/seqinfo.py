@@ -23,8 +23,10 @@ def read_seqinfo(path: str | None) -> SequenceInfo:
     if path is None:
         return SequenceInfo()
     values: dict[str, float] = {}
+    if b"\0" not in (data := read_bytes(path)):
+        data = data.decode(errors="replace").encode()  # only numbers are read, so the code page does not matter
     # configparser cannot say on which line a value is, and joins indented lines to the one above.
-    for number, line in enumerate(to_utf8(read_bytes(path), path).decode().split("\n"), 1):
+    for number, line in enumerate(to_utf8(data, path).decode().split("\n"), 1):
         content = re.split(r"[#;]", line)[0].strip()
         if not content or content.startswith("["):
             continue

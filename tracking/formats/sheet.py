@@ -1,16 +1,18 @@
 """A table as it was found, whose every cell can be traced to a line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from tracking.arrays import Bools, Floats, Ints
 from tracking.errors import InputError
 from tracking.formats.headers import COLUMNS, Vocabulary, plain_name
+from tracking.formats.seqinfo import SequenceInfo
 from tracking.formats.text import DecimalMarks, warn
 
 _LARGEST_EXACT_INTEGER = 2**53
@@ -20,7 +22,7 @@ _LARGEST_EXACT_INTEGER = 2**53
 class Sheet:
     """Columns are asked for by role, such as "frame" or "left"."""
 
-    columns: Sequence[pa.Array]
+    columns: Sequence[pa.Array | pa.ChunkedArray]
     """In text, a null is a cell past the end of a short row."""
     header: Sequence[str] | None
     lines: Ints
@@ -29,6 +31,14 @@ class Sheet:
     is_text: bool = False
     marks: DecimalMarks = field(default_factory=DecimalMarks)
     roles: dict[str, int] = field(default_factory=dict)
+    files: NDArray[np.object_] | None = None
+    """Each row's file, where `path` is a folder."""
+    videos: Mapping[str, SequenceInfo] = field(default_factory=dict)
+    """The videos that the file describes, even those with no rows."""
+    first_frame: int | None = None
+    """The number of the first frame, where the file shows it."""
+    is_placed: bool = False
+    """Whether the frames are already positions in the video, from 1."""
 
     @classmethod
     def from_table(cls, table: Any, path: str | None = None) -> Self:
@@ -60,21 +70,30 @@ class Sheet:
         for role, synonyms in vocabulary.items():
             if name := next((synonym for synonym in synonyms if synonym in names), None):
                 first, *others = (i for i, other in enumerate(names) if other == name)
-                if any(not self.columns[i].equals(self.columns[first]) for i in others):
+                if any(self.columns[i].to_pylist() != self.columns[first].to_pylist() for i in others):
                     raise InputError(f"two columns are called {name!r}; rename or remove one", self.path)
                 roles[role] = first
         return replace(self, roles=roles)
 
+    def with_column(self, role: str, column: pa.Array) -> Self:
+        return replace(self, columns=[column if i == self.roles[role] else own for i, own in enumerate(self.columns)])
+
     def take(self, rows: Ints) -> Self:
-        return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
+        columns, files = [column.take(rows) for column in self.columns], self.files
+        return replace(self, columns=columns, lines=self.lines[rows], files=None if files is None else files[rows])
+
+    def holds_integers(self, role: str) -> bool:
+        column = self.columns[self.roles[role]]
+        return pa.types.is_signed_integer(column.type) and column.null_count == 0
 
     def texts(self, role: str) -> pa.Array:
         """Trimmed, and empty where there is nothing."""
         column = self.columns[self.roles[role]]
         try:
-            return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+            cells = pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
         except pa.ArrowException:
             raise InputError(f"{self._called(role)} holds {column.type}, not text or numbers", self.path) from None
+        return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
     def numbers(self, role: str) -> Floats:
         """NaN where a cell is empty."""
@@ -96,6 +115,8 @@ class Sheet:
         return values
 
     def integers(self, role: str) -> Ints:
+        if self.holds_integers(role):
+            return self.columns[self.roles[role]].to_numpy().astype(np.int64, copy=False)
         values = self.finite_numbers(role)
         self.refuse(values != np.round(values), role, "is not a whole number")
         too_large = np.abs(values) >= _LARGEST_EXACT_INTEGER
@@ -118,11 +139,12 @@ class Sheet:
 
     def error(self, row: int, cause: str) -> InputError:
         if self.is_text:
-            return InputError(cause, self.path, int(self.lines[row]))
+            return InputError(cause, self.path if self.files is None else self.files[row], int(self.lines[row]))
         return InputError(f"{self.place(row)}: {cause}", self.path)
 
     def place(self, row: int) -> str:
-        return f"{'line' if self.is_text else 'row'} {self.lines[row]}"
+        file = "" if self.files is None else f" of {self.files[row].rpartition('/')[2]}"
+        return f"{'line' if self.is_text else 'row'} {self.lines[row]}{file}"
 
     def warn_of(self, rows: Bools, what: str) -> None:
         if rows.any():

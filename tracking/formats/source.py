@@ -32,6 +32,10 @@ class VideoSource:
     """Whether `pixels` is a folder."""
     images: tuple[str, ...] = ()
     """The frames, where a glob picked them from their folder."""
+    label_files: tuple[str, ...] = ()
+    """The names of this video's YOLO files, where `detections` is their folder."""
+    class_names: str | None = None
+    """The file that names their classes."""
 
     def check(self) -> None:
         if self.problem is not None:

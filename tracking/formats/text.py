@@ -21,6 +21,7 @@ _MARKED_ENCODINGS = (
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*\d|\d\.?|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "<na>"})
+_OTHER_SIGNS = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _GROUPED_BY_SPACES = re.compile(r"[-+]?\d{1,3}([ '\u00a0\u202f\u2019]\d{3})+([.,]\d+)?")
 
 
@@ -78,7 +79,7 @@ class DecimalMarks:
 
     def parse(self, cell: str) -> float:
         """NaN for an empty cell. The message of a ValueError says what is wrong with it."""
-        text = cell.strip().replace("\u2212", "-")
+        text = cell.strip().translate(_OTHER_SIGNS)
         if text.lower() in _MISSING:
             return float("nan")
         if _GROUPED_BY_SPACES.fullmatch(text):

@@ -74,7 +74,9 @@ def find_truth(input: str) -> list[TruthSource]:
     """A table that is the input itself is truth whatever its name; so are loose tables, if none is named as truth."""
     videos = survey(input)
     named = {name: video.truth for name, video in videos.items() if video.truth}
-    tables = {name: video.own_table for name, video in videos.items() if video.own_table}
+    tables = {
+        name: video.own_table for name, video in videos.items() if video.own_table and not video.own_table.is_folder
+    }
     loose = {name: file for name, file in tables.items() if not file.folder.endswith(("/det", "/det_02"))}
     itself = look_up(str(input))
     files = {name: file for name, file in loose.items() if file == itself} or named or loose

@@ -1,6 +1,7 @@
 """Appearance vectors that come with the detections: a column of lists, or the further columns of a .npy file."""
 
 import io
+from tokenize import TokenError
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +22,7 @@ def read_npy(data: bytes, path: str) -> Sheet:
     """As DeepSORT saves detections: MOT's ten columns, and then the vector."""
     try:
         rows = np.load(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, EOFError, OSError) as error:
+    except (ValueError, TypeError, SyntaxError, TokenError, EOFError, OSError, MemoryError) as error:
         raise InputError(f"not a whole .npy file of numbers: {error}", path) from None
     if rows.size == 0:
         rows = np.zeros((0, _MOT_WIDTH))

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from tracking.arrays import Bools, Ints
-from tracking.errors import InputError
+from tracking.errors import InputError, unknown_name
 from tracking.metrics.assignment import closest_matching
 from tracking.metrics.scene import Scene
 from tracking.schema import CLASSLESS
@@ -72,7 +72,18 @@ def adopt_classes(scene: Scene, labels: Labels, truth: Mapping[str, Bools]) -> L
     return Labels((*labels.names, *names), index)
 
 
-def require_common_class(tracked: Collection[str], true: Collection[str]) -> None:
+def doubt_class_map(class_map: Mapping[str, str], written: Collection[str], true: Collection[str]) -> list[str]:
+    """A note for each name that its side has in no video. `written` are the tracks' classes before renaming."""
+    sides = [("tracks", list(class_map), written), ("truth", list(class_map.values()), true)]
+    return [
+        f"--class-map: {unknown_name(f'class of the {side}', name, known)}"
+        for side, names, known in sides
+        for name in dict.fromkeys(names)
+        if known and class_name(name) not in known
+    ]
+
+
+def require_common_class(tracked: Collection[str], true: Collection[str], doubts: Collection[str] = ()) -> None:
     """Refuse to give a score of 0 that only says that the two sides name their classes differently."""
     if not tracked or not true or CLASSLESS in tracked or CLASSLESS in true or set(tracked) & set(true):
         return
@@ -80,4 +91,5 @@ def require_common_class(tracked: Collection[str], true: Collection[str]) -> Non
         f"no class in common: the tracks have {', '.join(sorted(tracked))}; "
         f"the truth is scored on {', '.join(sorted(true))}. "
         f"Say which are the same, as in --class-map {min(tracked)}={min(true)}."
+        + "".join(f" {doubt}" for doubt in doubts)
     )

@@ -26,7 +26,8 @@ class Pair:
     """One video. Nothing is read until a reader is called, with the number of its first frame or None."""
 
     name: str
-    read_tracks: Callable[[int | None], pa.Table]
+    read_tracks: Callable[..., pa.Table]
+    """It may also be given the frame's size."""
     read_truth: Callable[[int | None], Truth]
     tracks_first_frame: int | None = None
     truth_first_frame: int | None = None
@@ -76,7 +77,7 @@ def pair_videos(tracks: Any, truth: Any) -> Pairing:
     return Pairing(pairs, sorted(true.keys() - tracked.keys()), sorted(tracked.keys() - true.keys()))
 
 
-def _track_readers(tracks: Any) -> dict[str, Callable[[int | None], pa.Table]]:
+def _track_readers(tracks: Any) -> dict[str, Callable[..., pa.Table]]:
     if _is_path(tracks):
         return {name: partial(read_results, path) for name, path in find_results(os.fspath(tracks)).items()}
     return {name: partial(results_from_table, rows) for name, rows in _split_videos(tracks, "tracks").items()}
@@ -112,7 +113,7 @@ def _truth_table(read: Callable[[int | None], Truth], first_frame: int | None) -
     return read(first_frame).table
 
 
-def _no_tracks(first_frame: int | None) -> pa.Table:
+def _no_tracks(first_frame: int | None, frame_size: tuple[int, int] | None = None) -> pa.Table:
     return RESULTS.empty_table()
 
 

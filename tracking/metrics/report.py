@@ -1,14 +1,14 @@
 """The scores of a dataset: for each video, for each class and in all, from summed counts."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tracking.errors import InputError
-from tracking.metrics.classes import require_common_class
+from tracking.metrics.classes import doubt_class_map, require_common_class
 from tracking.metrics.counts import Scores
 from tracking.metrics.video import Counts, summarise
 from tracking.schema import CLASSLESS
@@ -25,6 +25,9 @@ class ScoredVideo:
     events: pa.Table | None = None
     cutoff: float | None = None
     """For points only."""
+    class_map: Mapping[str, str] = field(default_factory=dict)
+    written_classes: frozenset[str] = frozenset()
+    """Those of the tracks before `class_map` renamed them."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Report:
         _require_one_kind(ordered)
         true = {name for video in ordered for name in video.true_classes}
         tracked = {name for video in ordered for name in video.tracked_classes}
-        require_common_class(tracked, true)
+        require_common_class(tracked, true, _class_map_doubts(ordered))
         unscored = tracked - true - {CLASSLESS} if true and CLASSLESS not in true else set()
         kept = [_without_classes(video, unscored) for video in ordered]
         missed = [name for name in without_tracks if name not in left_out]
@@ -107,10 +110,16 @@ class Report:
             notes.append(f"the totals leave out the tracks of unscored classes: {', '.join(self.unscored_classes)}")
         if "+" in self.rules:
             notes.append(f"the videos' truths imply different rules ({self.rules}); --rules chooses one for all")
-        return notes
+        return notes + _class_map_doubts(self.videos)
 
     def _total(self, counts: Iterable[Counts]) -> Scores:
         return summarise(sum(counts, Counts()), are_points=self.cutoff is not None)
+
+
+def _class_map_doubts(videos: Sequence[ScoredVideo]) -> list[str]:
+    written = {name for video in videos for name in video.written_classes}
+    true = {name for video in videos for name in video.true_classes}
+    return doubt_class_map(videos[0].class_map, written, true) if videos else []
 
 
 def _require_one_kind(videos: Sequence[ScoredVideo]) -> None:

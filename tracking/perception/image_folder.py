@@ -1,7 +1,6 @@
 """A folder of images as a video: a frame for each image, in the order of the numbers in their names."""
 
 import math
-import re
 from collections.abc import Generator
 from functools import lru_cache
 
@@ -11,6 +10,7 @@ from av import VideoFrame
 
 from tracking.errors import InputError
 from tracking.formats.layouts import IMAGES
+from tracking.formats.names import natural_order
 from tracking.formats.options import ASSUMED_FPS
 from tracking.formats.seqinfo import read_seqinfo
 from tracking.formats.source import VideoSource
@@ -66,8 +66,4 @@ def _image_paths(source: VideoSource) -> list[str]:
     listed = source.images or [f.path for f in files_under(folder) if f.folder == folder and f.suffix in IMAGES]
     if not listed:
         raise InputError("holds no images: 0 frames read", folder)
-    return sorted(listed, key=_natural_order)
-
-
-def _natural_order(path: str) -> list[str | int]:
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", path))]
+    return sorted(listed, key=natural_order)
