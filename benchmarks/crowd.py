@@ -42,9 +42,7 @@ def crowd(people: int, seed: int = 0) -> tuple[pa.Table, pa.Table]:
 def main() -> None:
     use_one_core()
     (few, _), (many, truth) = crowd(20), crowd(200)
-    print(
-        "| method | frames a second at 200 | cost of a detection, 200 to 20 | HOTA at 200 |\n|---|---|---|---|"
-    )
+    print("| method | frames a second at 200 | cost of a detection, 200 to 20 | HOTA at 200 |\n|---|---|---|---|")
     for method in sys.argv[1:] or METHODS:
         track = partial(tracking.track, method=method, fps=FPS)
         hota = tracking.score(track(many), truth)["combined"]["HOTA"]

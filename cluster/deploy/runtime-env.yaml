@@ -13,6 +13,7 @@ pip:
   - numpy>=2.0
   - opencv-python-headless>=4.10
   - pyarrow>=18
+  - pyyaml>=6
   - safetensors>=0.4
   - scipy>=1.13
   - torch>=2.4
