@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from cluster import Executor, Task, open_executor, tell
 from jobs.exit_codes import ALL_DONE, SOME_FAILED
-from jobs.options import Address, Workers, require_lasting
+from jobs.options import Address, Workers, parse_frame_size, require_lasting
 from tracking.errors import InputError
 
 
@@ -39,6 +39,10 @@ def score(
     tracks_first_frame: Annotated[
         int | None, Option(metavar="N", help="The first frame's number in the tracks, wherever they start.")
     ] = None,
+    box_format: Annotated[
+        str | None, Option(metavar="FORMAT", help="The tracks' boxes: xywh, xyxy or cxcywh; with a final n, fractions.")
+    ] = None,
+    frame_size: Annotated[str | None, Option(metavar="WxH", help="For fractions. Default: the truth's.")] = None,
     workers: Workers = None,
     address: Address = None,
 ) -> None:
@@ -59,6 +63,8 @@ def score(
             out=out,
             first_frame=first_frame,
             tracks_first_frame=tracks_first_frame,
+            box_format=box_format,
+            frame_size=parse_frame_size(frame_size),
         )
     raise typer.Exit(exit_code)
 
@@ -76,6 +82,8 @@ def score_run(
     out: str | None = None,
     first_frame: int | None = None,
     tracks_first_frame: int | None = None,
+    box_format: str | None = None,
+    frame_size: tuple[int, int] | None = None,
 ) -> int:
     """Score every video that has truth, print and write the scores, and give the exit code."""
     from jobs.score_output import as_text, output_folder, write_tables
@@ -87,6 +95,7 @@ def score_run(
 
     check_rules(rules, cutoff)
     pairing = pair_videos(absolute(tracks), absolute(truth)).counting_from(first_frame, tracks_first_frame)
+    pairing = pairing.with_boxes_as(box_format, frame_size)
     folder = output_folder(tracks, out)
     if events and folder is None:
         raise InputError("this is no run, so --events needs --out DIR to write to", tracks)

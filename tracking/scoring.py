@@ -26,6 +26,8 @@ def score(
     cutoff: float | None = None,
     first_frame: int | None = None,
     tracks_first_frame: int | None = None,
+    box_format: str | None = None,
+    frame_size: tuple[int, int] | None = None,
 ) -> dict[str, Any]:
     """HOTA, CLEAR and identity scores in percent, as `trackfleet score --json` prints them.
 
@@ -35,6 +37,7 @@ def score(
     """
     check_rules(rules, cutoff)
     pairing = pair_videos(tracks, truth).counting_from(first_frame, tracks_first_frame)
+    pairing = pairing.with_boxes_as(box_format, frame_size)
     videos = [score_video(pair, rules, class_map, cutoff=cutoff) for pair in pairing.pairs]
     report = report_on(pairing, videos, failures={})
     for caveat in report.caveats():
@@ -51,7 +54,7 @@ def score_video(
 ) -> ScoredVideo:
     """Read one video's tracks and truth, and count."""
     truth = pair.read_truth(pair.truth_first_frame)
-    results = pair.read_tracks(pair.tracks_first_frame, truth.frame_size)
+    results = pair.read_tracks(pair.tracks_first_frame, pair.frame_size or truth.frame_size, pair.box_format)
     last_frame = pc.max(results["frame"]).as_py() or 0
     if truth.frame_count is not None and last_frame > truth.frame_count:
         raise InputError(

@@ -85,21 +85,27 @@ def _place(file: Entry) -> str:
     return f"{file.folder}/{file.stem}"
 
 
-def read_results(path: str, first_frame: int | None = None, frame_size: tuple[int, int] | None = None) -> pa.Table:
+def read_results(
+    path: str, first_frame: int | None = None, frame_size: tuple[int, int] | None = None, box_format: str | None = None
+) -> pa.Table:
     """`frame_size` is for boxes that are fractions of the image."""
     file, selector, stem = str(path).rpartition(_SELECTOR)
-    return _results(read_rows(file, video_name(stem)) if selector else read_rows(str(path)), first_frame, frame_size)
+    return _results(
+        read_rows(file, video_name(stem)) if selector else read_rows(str(path)), first_frame, frame_size, box_format
+    )
 
 
 def results_from_table(
-    table: Any, first_frame: int | None = None, frame_size: tuple[int, int] | None = None
+    table: Any, first_frame: int | None = None, frame_size: tuple[int, int] | None = None, box_format: str | None = None
 ) -> pa.Table:
     """From a pyarrow or pandas table of one video."""
-    return _results(one_video(Sheet.from_table(table)), first_frame, frame_size)
+    return _results(one_video(Sheet.from_table(table)), first_frame, frame_size, box_format)
 
 
-def _results(sheet: Sheet, first_frame: int | None, frame_size: tuple[int, int] | None) -> pa.Table:
-    frames, ids, boxes = read_frames(sheet, first_frame), read_ids(sheet), read_boxes(sheet, frame_size=frame_size)
+def _results(
+    sheet: Sheet, first_frame: int | None, frame_size: tuple[int, int] | None, box_format: str | None
+) -> pa.Table:
+    frames, ids, boxes = read_frames(sheet, first_frame), read_ids(sheet), read_boxes(sheet, box_format, frame_size)
     identified = ids >= 0 if is_kitti(sheet) else np.ones(len(sheet), dtype=bool)
     refuse_repeats(sheet, frames, ids, identified)
     sheet.warn_of(~identified, "rows were dropped, as KITTI's rules ask: their id is negative")

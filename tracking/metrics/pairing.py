@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tracking.errors import InputError, InputWarning
+from tracking.formats.options import ReadOptions
 from tracking.formats.results import find_results, read_results, results_from_table
 from tracking.formats.storage import look_up
 from tracking.formats.truth import Truth, find_truth, read_truth, truth_from_table
@@ -27,10 +28,12 @@ class Pair:
 
     name: str
     read_tracks: Callable[..., pa.Table]
-    """It may also be given the frame's size."""
+    """It may also be given the frame's size and the box format."""
     read_truth: Callable[[int | None], Truth]
     tracks_first_frame: int | None = None
     truth_first_frame: int | None = None
+    box_format: str | None = None
+    frame_size: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class Pairing:
     """One for each video that has truth."""
     without_tracks: list[str]
     without_truth: list[str]
+
+    def with_boxes_as(self, box_format: str | None, frame_size: tuple[int, int] | None) -> Self:
+        """How the tracks' boxes are written, where their files do not say."""
+        size = ReadOptions(box_format=box_format, frame_size=frame_size).frame_size
+        return replace(self, pairs=[replace(pair, box_format=box_format, frame_size=size) for pair in self.pairs])
 
     def counting_from(self, first_frame: int | None, tracks_first_frame: int | None = None) -> Self:
         """Apply `first_frame` to each side that has a video which starts on it, since the sides may count apart."""
@@ -113,7 +121,7 @@ def _truth_table(read: Callable[[int | None], Truth], first_frame: int | None) -
     return read(first_frame).table
 
 
-def _no_tracks(first_frame: int | None, frame_size: tuple[int, int] | None = None) -> pa.Table:
+def _no_tracks(*how_to_read: object) -> pa.Table:
     return RESULTS.empty_table()
 
 
