@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -12,3 +13,8 @@ def data() -> Path:
     if not (folder / "val").is_dir():
         pytest.skip(f"no datasets in {folder}: set {VARIABLE}, see docs/data.md")
     return folder
+
+
+def pytest_configure():
+    """A shell's background job ignores Ctrl-C, and so would the programs that the tests start and interrupt."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
