@@ -21,6 +21,7 @@ from tracking.formats.names import file_stem
 
 FORMAT_VERSION = 1
 OWN_CACHE = "perception"
+ROW_GROUP_ROWS = 200_000
 RECORDED_PACKAGES = (
     "av",
     "opencv-python-headless",
@@ -167,7 +168,7 @@ class RunFolder:
     def save_result(self, table: pa.Table, record: VideoRecord, settings: Mapping[str, Any]) -> VideoRecord:
         """The record comes last: it is the mark that the table is whole and current."""
         start, sink = time.perf_counter(), pa.BufferOutputStream()
-        pq.write_table(table, sink, compression="zstd")
+        pq.write_table(table, sink, compression="zstd", row_group_size=ROW_GROUP_ROWS)
         self.check_claim(settings)
         storage.write_whole(self._table(record.video), sink.getvalue().to_pybytes())
         try:

@@ -64,4 +64,5 @@ def track_video(
         seconds=log.seconds,
         frames=int(observations.detections.frame.max(initial=0)) if perceived is None else perceived.last_frame,
     )
+    del observations, perceived  # writing a long video's table needs their room
     return run.save_result(table, record, settings.describe())

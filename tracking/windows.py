@@ -9,7 +9,7 @@ from tracking.arrays import Ints
 from tracking.identities import NO_TRACK, Identities
 from tracking.observations import Observations
 
-MAX_WINDOW_DETECTIONS = 200_000
+MAX_WINDOW_DETECTIONS = 60_000
 """A crowd gets shorter windows, so that memory has a bound."""
 
 

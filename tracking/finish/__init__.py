@@ -11,7 +11,7 @@ from tracking.finish.smoothing import path_boxes
 from tracking.identities import NO_TRACK, Identities
 from tracking.observations import Observations
 
-BLOCK_DETECTIONS, BLOCK_OVERLAP = 200_000, 500
+BLOCK_DETECTIONS, BLOCK_OVERLAP = 100_000, 500
 """A long video is finished in blocks, to bound memory. The overlap is far wider than the smoothing reaches."""
 
 
