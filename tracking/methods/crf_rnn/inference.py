@@ -72,7 +72,10 @@ def marginals(scene: Scene, graph: LinkGraph, model: Model, settings: Settings) 
         return probabilities(logit)
     edges = difficult_pairs(scene, graph, probabilities(logit))
     pairs = tensor_for(model, edges.nodes)
-    return probabilities(model.inference(logit, pairs, model.pairwise(state, pairs, tensor_for(model, edges.features))))
+    # oneDNN keeps a compiled LSTM for each count of edges, which over a long video adds up to hundreds of megabytes.
+    with torch.backends.mkldnn.flags(enabled=False, deterministic=None, allow_tf32=None):
+        tables = model.pairwise(state, pairs, tensor_for(model, edges.features))
+    return probabilities(model.inference(logit, pairs, tables))
 
 
 def unary_of(graph: LinkGraph, model: Model) -> tuple[torch.Tensor, torch.Tensor]:
