@@ -28,6 +28,17 @@ Address = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT", help="A Ray cluster to join. Default: RAY_ADDRESS, or else an embedded Ray."),
 ]
+Videos = Annotated[
+    list[str] | None,
+    typer.Option("--video", metavar="NAME", help="Only this video, or those that match, as in 'cam1*'. Repeatable."),
+]
+TimeLimit = Annotated[
+    float,
+    typer.Option(
+        metavar="S",
+        help="Seconds after which a short video is taken to hang, and fails. Longer ones get more. 0 is no limit.",
+    ),
+]
 
 
 def require_lasting(folder: str, option: str = "--out") -> None:

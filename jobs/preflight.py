@@ -27,6 +27,11 @@ def check_cluster(
 
     folders = [run] if cache.startswith(f"{run}/") or not any(order.needs for order in orders) else [run, cache]
     inputs = [path for path in (video.detections, video.pixels) if path is not None]
+    check_nodes(executor, execution, folders, inputs)
+
+
+def check_nodes(executor: Executor, execution: Execution, folders: Sequence[str], inputs: Sequence[str]) -> None:
+    """Every node must be able to write to the folders and see the inputs."""
     if execution.workers == 0 or (executor.is_local() and all(map(storage.is_plain_path, [*folders, *inputs]))):
         return
     marker = f".{uuid.uuid4().hex}.probe"

@@ -6,7 +6,7 @@ import platform
 import time
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 
 from jobs import __version__, storage
 from jobs.saved_perception import SavedPerception
+from jobs.video_record import VideoRecord
 from tracking.errors import InputError
 from tracking.formats.names import file_stem
 
@@ -33,39 +34,6 @@ RECORDED_PACKAGES = (
     "scipy",
     "torch",
 )
-
-
-@dataclass(frozen=True)
-class VideoRecord:
-    """What became of one video."""
-
-    video: str
-    key: str
-    """The `result_key` of the input and settings that it was tracked with."""
-    error: str | None = None
-    traceback: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    detections: int = 0
-    tracks: int = 0
-    rows: int = 0
-    cuts: list[int] = field(default_factory=list)
-    """The first frame of each new shot."""
-    perception: str | None = None
-    """For `RunFolder.perception_of`. None if no pixel was needed."""
-    seconds: dict[str, float] = field(default_factory=dict)
-    """For each stage."""
-    frames: int = 0
-    """Up to the last one that was perceived or has a detection."""
-    ended: float = 0.0
-    """In seconds since 1970."""
-
-    @classmethod
-    def parse(cls, content: bytes | None) -> "VideoRecord | None":
-        """None for a damaged record, so that its video is tracked again."""
-        try:
-            return cls(**json.loads(content or b""))
-        except (ValueError, TypeError):
-            return None
 
 
 class RunTaken(InputError):
@@ -113,6 +81,14 @@ class RunFolder:
         except OSError as error:
             raise InputError(f"cannot be used as a run folder: {error}", self.url) from error
         return records
+
+    def claim_after(self, origin: "RunFolder", videos: Collection[str], settings: Mapping[str, Any]) -> None:
+        """Start or resume a run that is made from the tracks of `origin`, and shares its input and perception."""
+        theirs = origin.manifest()
+        self.claim(theirs["inputs"][-1], videos, settings)
+        shared = {name: theirs.get(name) for name in ("inputs", "detections_at")}
+        places = {"cache": self.way_to(origin.use_cache(None)), "from_run": storage.without_credentials(origin.url)}
+        self._write(self._manifest, {**self.manifest(), **shared, **places})
 
     def check_claim(self, settings: Mapping[str, Any]) -> None:
         """There are no locks, so of two jobs that start a run with different settings, the earlier gives way."""
@@ -163,14 +139,14 @@ class RunFolder:
         """The video's record, if it is done with this key: by another job, or by a worker that was then lost."""
         record = VideoRecord.parse(storage.read(self._record(video)))
         is_done = record is not None and record.error is None and record.key == key
-        return record if is_done and storage.exists(self._table(video)) else None
+        return record if is_done and storage.exists(self.table(video)) else None
 
     def save_result(self, table: pa.Table, record: VideoRecord, settings: Mapping[str, Any]) -> VideoRecord:
         """The record comes last: it is the mark that the table is whole and current."""
         start, sink = time.perf_counter(), pa.BufferOutputStream()
         pq.write_table(table, sink, compression="zstd", row_group_size=ROW_GROUP_ROWS)
         self.check_claim(settings)
-        storage.write_whole(self._table(record.video), sink.getvalue().to_pybytes())
+        storage.write_whole(self.table(record.video), sink.getvalue().to_pybytes())
         try:
             self.check_claim(settings)
         except RunTaken:  # during the upload, which may have replaced the other job's table
@@ -184,20 +160,20 @@ class RunFolder:
         """Gives what stands: the failure, or a result that is there after all."""
         if (result := self.result(record.video, record.key)) is not None:
             return result
-        storage.remove(self._table(record.video))
+        storage.remove(self.table(record.video))
         self._write(self._record(record.video), asdict(record))
         return record
 
     def discard(self, videos: Iterable[str]) -> None:
         for video in videos:
             storage.remove(self._record(video))
-            storage.remove(self._table(video))
+            storage.remove(self.table(video))
 
     def discard_scores(self) -> None:
         for name in ("scores.parquet", "events.parquet"):
             storage.remove(f"{self.url}/{name}")
 
-    def _table(self, video: str) -> str:
+    def table(self, video: str) -> str:
         return f"{self.tracks}/{file_stem(video)}.parquet"
 
     def _record(self, video: str) -> str:
@@ -222,6 +198,7 @@ class RunFolder:
             "format_version": FORMAT_VERSION,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             "inputs": inputs,
+            "detections_at": settings.get("detections") and storage.absolute(settings["detections"]),
             "settings": settings,
             "cache": cache or OWN_CACHE,
             "versions": _versions(),

@@ -8,7 +8,8 @@ from typing import Self
 
 from jobs import storage
 from jobs.job_log import RUNNING, JobRecord, read_jobs, read_plan
-from jobs.run_folder import FORMAT_VERSION, RunFolder, VideoRecord
+from jobs.run_folder import FORMAT_VERSION, RunFolder
+from jobs.video_record import VideoRecord
 from tracking.errors import InputError
 
 

@@ -1,10 +1,8 @@
 """The driver of `trackfleet track`: finds what is left to do, hands it to the workers, and reports."""
 
-import signal
-import threading
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 import cluster
@@ -16,10 +14,12 @@ from jobs.job_log import JobLog
 from jobs.options import require_lasting
 from jobs.perceive_task import Perception
 from jobs.preflight import check_cluster
-from jobs.run_folder import RunFolder, RunTaken, VideoRecord, result_key
+from jobs.run_folder import RunFolder, RunTaken, result_key
 from jobs.stages import Order, run_stages
+from jobs.termination import terminated_like_ctrl_c
 from jobs.track_report import TrackReport
 from jobs.track_task import TrackSettings, track_video
+from jobs.video_record import VideoRecord
 from tracking.errors import InputError
 from tracking.formats.discovery import VideoSource, find_videos
 from tracking.formats.retries import StorageError
@@ -55,7 +55,7 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
     report.warn_of_leftovers(results.keys() - keys.keys())
     job = _Job(run, settings, execution, cache, keys, failed_before)
     with (
-        _terminated_like_ctrl_c(),
+        terminated_like_ctrl_c(),
         cluster.open_executor(execution.workers, execution.address, execution.wait_for_nodes) as executor,
     ):
         try:
@@ -76,19 +76,6 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
             exit_code = max(exit_code, score_run(run.url, truth, executor))
     report.print_next_step(truth=None if score else truth)
     return exit_code
-
-
-@contextmanager
-def _terminated_like_ctrl_c() -> Iterator[None]:
-    """`ray job stop` and Kubernetes end a job with SIGTERM."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
 def _where_truth_is(source: str, videos: Sequence[VideoSource]) -> str | None:

@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 from cluster import tell
 from jobs import storage
-from jobs.run_folder import RunFolder, VideoRecord
+from jobs.run_folder import RunFolder
+from jobs.video_record import VideoRecord
 
 MAX_WARNINGS_SHOWN = 20
 MAX_NAMES_SHOWN = 5
@@ -28,14 +29,14 @@ class TrackReport:
         for warning in record.warnings:
             self._warnings += 1
             if self._warnings <= MAX_WARNINGS_SHOWN:
-                tell(f"warning: {_about(record.video, warning)}")
+                tell(f"warning: {about(record.video, warning)}")
         if record.error is None:
             self.videos_done += 1
             self._tracks += record.tracks
             self._rows += record.rows
         else:
             self.failures.append(record.video)
-            tell(f"error: {_about(record.video, record.error)}")
+            tell(f"error: {about(record.video, record.error)}")
 
     def print_summary(self, seconds: float) -> None:
         if self._warnings > MAX_WARNINGS_SHOWN:
@@ -59,7 +60,7 @@ class TrackReport:
         print(f"\nNext: {step}")
 
 
-def _about(video: str, message: str) -> str:
+def about(video: str, message: str) -> str:
     return message if message.startswith(f"{video}: ") else f"{video}: {message}"
 
 

@@ -1,14 +1,19 @@
 """What a worker does to associate one video of `trackfleet track`."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Self
 
 from jobs import storage
-from jobs.run_folder import RunFolder, VideoRecord
+from jobs.run_folder import RunFolder
 from jobs.saved_perception import SavedPerception
 from jobs.task_log import TaskLog
+from jobs.video_record import VideoRecord
+from tracking.finish.settings import FinishSettings
+from tracking.formats.seqinfo import read_seqinfo
 from tracking.formats.source import VideoSource
 from tracking.loading import ReadOptions, load_observations
+from tracking.methods import find_method
 from tracking.perception import PerceptionOptions
 from tracking.recipe import Recipe
 
@@ -29,6 +34,22 @@ class TrackSettings:
             **self.perception.describe(),
             **asdict(self.reading),
         }
+
+    @classmethod
+    def from_description(cls, described: Mapping[str, Any]) -> Self:
+        """The inverse of `describe`, but for the weights, of which a run keeps only the hash."""
+        method, values = find_method(described["method"]), described["settings"]
+        recipe = Recipe(
+            method, _filled(method.module("settings").Settings, values), _filled(FinishSettings, values), None
+        )
+        return cls(
+            recipe, _filled(ReadOptions, described), described["detections"], _filled(PerceptionOptions, described)
+        )
+
+
+def _filled(kind: Any, values: Mapping[str, Any]) -> Any:
+    own = {spec.name: values[spec.name] for spec in fields(kind) if spec.name in values}
+    return kind(**{name: tuple(value) if isinstance(value, list) else value for name, value in own.items()})
 
 
 def track_video(
@@ -63,6 +84,11 @@ def track_video(
         perception=None if saved is None else run.way_to(saved.url),
         seconds=log.seconds,
         frames=int(observations.detections.frame.max(initial=0)) if perceived is None else perceived.last_frame,
+        frame_count=read_seqinfo(source.seqinfo).frame_count if perceived is None else perceived.last_frame,
+        frame_size=observations.frame_size,
+        fps=observations.clock.fps,
+        stamp=source.stamp,
+        pixel_stamp=source.pixels and source.pixel_stamp,
     )
     del observations, perceived  # writing a long video's table needs their room
     return run.save_result(table, record, settings.describe())
