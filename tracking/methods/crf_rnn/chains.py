@@ -67,6 +67,12 @@ class Tracklets:
         owner[self.rows[place[repeated]]] = NO_TRACK
         return self.of(owner, link_confidence)
 
+    def cut(self, places: Ints) -> Self:
+        """Cut before these places in `rows`."""
+        bounds, owner = np.union1d(self.bounds, places), self.owner.copy()
+        owner[self.rows] = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+        return type(self)(owner, self.link_confidence, self.rows, bounds)
+
     def only(self, kept: Bools) -> Self:
         owner = np.append(np.where(kept, np.cumsum(kept) - 1, NO_TRACK), NO_TRACK)[self.owner]
         return self.of(owner, self.link_confidence)

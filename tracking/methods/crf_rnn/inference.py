@@ -1,6 +1,7 @@
 """From detections to identities."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -25,8 +26,8 @@ SCRAP_DETECTIONS, SCRAP_GAP_SECONDS = 2.5, 0.5
 
 
 def associate(video: Observations, model: Model, settings: Settings) -> Identities:
-    overlap = 2 * max(settings.gaps_seconds) + 2
-    return associate_in_windows(video, lambda part: _associate(part, model, settings), settings.window_seconds, overlap)
+    within = partial(_associate, model=model, settings=settings)
+    return associate_in_windows(video, within, settings.window_seconds, settings.overlap_seconds())
 
 
 def _associate(video: Observations, model: Model, settings: Settings) -> Identities:

@@ -19,6 +19,9 @@ class Settings:
     min_track_confidence: float = setting(0.4, "Probability of being real that a finished track needs.", high=1)
     window_seconds: float = setting(300.0, "Length of the windows of a long video; higher takes more memory.", low=1)
 
+    def overlap_seconds(self) -> float:
+        return 2 * max(self.gaps_seconds) + 2
+
     def rounds(self) -> list[tuple[float, float]]:
         """Each round's gap and threshold. A doubtful link waits for the longer tracklets of a later round."""
         last = max(len(self.gaps_seconds) - 1, 1)

@@ -1,0 +1,1 @@
+"""Where a person should look, and what their answers change."""

@@ -1,0 +1,84 @@
+"""One video's questions for a reviewer, ranked by the expected number of rows that they put wrong."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+import pyarrow as pa
+
+from tracking.arrays import Bools, Ints
+from tracking.association import load_model
+from tracking.identities import NO_TRACK, Identities
+from tracking.methods.crf_rnn.networks import Model
+from tracking.observations import Observations
+from tracking.recipe import Recipe
+from tracking.review.corrections import Answer, identities_in
+from tracking.review.doubts import doubts_of
+
+QUEUE = pa.schema(
+    [
+        ("video", pa.string()),
+        ("kind", pa.string()),
+        ("before_detection", pa.int64()),
+        ("after_detection", pa.int64()),
+        ("before_track", pa.int64()),
+        ("after_track", pa.int64()),
+        ("before_frame", pa.int32()),
+        ("after_frame", pa.int32()),
+        ("before_time", pa.float64()),
+        ("after_time", pa.float64()),
+        ("probability", pa.float32()),
+        ("rows_at_stake", pa.int64()),
+        ("expected_wrong_rows", pa.float32()),
+    ]
+)
+JUDGE = "crf-rnn"
+LEAST_DOUBT = 0.02
+
+
+def review_queue(video: Observations, tracks: pa.Table, recipe: Recipe, answered: Sequence[Answer] = ()) -> pa.Table:
+    found = video.detections
+    identities = identities_in(found, tracks)
+    judge = load_model(recipe if recipe.method.name == JUDGE else Recipe.build(JUDGE), "cpu")
+    doubts = doubts_of(video, identities, cast(Model, judge))
+    before, after, track = doubts.before, doubts.after, identities.track
+    if len(before) == 0:
+        return QUEUE.empty_table()
+    joined = track[before] == track[after]
+    doubt = np.where(joined, 1 - doubts.probability, doubts.probability)
+    at_stake = _rows_at_stake(identities, before, after)
+    asked = (doubt >= LEAST_DOUBT) & ~_settled(video, identities, before, after, answered)
+    columns = [
+        pa.repeat(tracks["video"][0], len(before)),
+        np.where(joined, "join", "break"),
+        *(values[row] for values in (found.detection_id, track, found.frame) for row in (before, after)),
+        *(video.clock.seconds(found.frame[row]) for row in (before, after)),
+        doubts.probability,
+        at_stake,
+        doubt * at_stake,
+    ]
+    queue = pa.table(columns, names=QUEUE.names).cast(QUEUE).filter(asked)
+    return queue.sort_by([("expected_wrong_rows", "descending")])
+
+
+def _rows_at_stake(identities: Identities, before: Ints, after: Ints) -> Ints:
+    """If the link is wrong, or wrongly missing, the shorter of the two sides is under the wrong identity."""
+    order = np.argsort(identities.track, kind="stable")
+    place, by_track = np.argsort(order), identities.track[order]
+    past = place[before] + 1 - np.searchsorted(by_track, identities.track[before])
+    future = np.searchsorted(by_track, identities.track[after], side="right") - place[after]
+    return np.minimum(past, future)
+
+
+def _settled(
+    video: Observations, identities: Identities, before: Ints, after: Ints, answered: Sequence[Answer]
+) -> Bools:
+    """An answer also settles the questions about the same two tracks in the same stretch of time."""
+    found, track, settled = video.detections, identities.track, np.zeros(len(before), dtype=bool)
+    for answer in answered:
+        rows = np.flatnonzero(np.isin(found.detection_id, (answer.before, answer.after)))
+        if len(rows) == 2 and NO_TRACK not in track[rows]:
+            meanwhile = (before < rows[1]) & (after > rows[0])
+            from_same, to_same = track[before] == track[rows[0]], track[after] == track[rows[1]]
+            settled |= meanwhile & ((from_same | to_same) if answer.same else (from_same & to_same))
+    return settled
