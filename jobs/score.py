@@ -49,7 +49,7 @@ def score(
     """Score tracks against ground truth: HOTA, or OSPA for points, CLEAR and identity."""
     if out is not None:
         require_lasting(out)
-    renames = _parse_class_map(class_map or [])
+    renames = parse_class_map(class_map or [])
     with open_executor(workers, address) as executor:
         exit_code = score_run(
             tracks,
@@ -127,7 +127,7 @@ def score_run(
     return SOME_FAILED if failures else ALL_DONE
 
 
-def _parse_class_map(entries: list[str]) -> dict[str, str]:
+def parse_class_map(entries: list[str]) -> dict[str, str]:
     renames = {}
     for entry in entries:
         ours, _, theirs = (part.strip() for part in entry.partition("="))

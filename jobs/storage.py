@@ -3,7 +3,7 @@
 import os
 import re
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
@@ -19,6 +19,7 @@ TABLE_FOLDER = "tracks"
 """Readers take every file in a folder of this name for a table, so nothing is staged in it."""
 
 AnyPath = TypeVar("AnyPath", Path, PurePosixPath)
+Write = Callable[[AbstractFileSystem, str], object]
 
 
 def locate(url: str) -> tuple[AbstractFileSystem, str]:
@@ -40,6 +41,11 @@ def absolute(url: str) -> str:
     """The same place, named so that a process in another folder finds it."""
     path = url.removeprefix("file://")
     return os.path.abspath(os.path.expanduser(path)) if is_plain_path(path) else url.rstrip("/")
+
+
+def real_place(url: str) -> str:
+    """The same for every way to one file."""
+    return os.path.realpath(place) if is_plain_path(place := absolute(url)) else without_credentials(place)
 
 
 def without_credentials(url: str) -> str:
@@ -107,14 +113,23 @@ def check_writable(folder: str) -> None:
 
 def write_whole(url: str, data: bytes) -> None:
     """Write a file, and the folders above it. A reader sees the old file, or none, until the new one is whole."""
+    _publish(url, lambda fs, path: fs.pipe_file(path, data))
+
+
+def copy_whole(local_file: str, url: str) -> None:
+    """As `write_whole`, for what is too large to hold in memory."""
+    _publish(url, lambda fs, path: fs.put_file(local_file, path))
+
+
+def _publish(url: str, write: Write) -> None:
     fs, path = locate(url)
     if isinstance(fs, LocalFileSystem):
-        retried(lambda: _write_and_rename(Path(path), data), url)
+        retried(lambda: _write_and_rename(fs, Path(path), write), url)
     elif fs.async_impl or fs.protocol == "memory":
         # An object store has no rename, but publishes a single upload all at once.
-        retried(lambda: fs.pipe_file(path, data), url)
+        retried(lambda: write(fs, path), url)
     else:
-        retried(lambda: _upload_and_move(fs, PurePosixPath(path), data), url)
+        retried(lambda: _upload_and_move(fs, PurePosixPath(path), write), url)
 
 
 def _staged(target: AnyPath) -> AnyPath:
@@ -122,25 +137,24 @@ def _staged(target: AnyPath) -> AnyPath:
     return folder / f".{uuid.uuid4().hex}.partial"
 
 
-def _write_and_rename(target: Path, data: bytes) -> None:
+def _write_and_rename(fs: LocalFileSystem, target: Path, write: Write) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = _staged(target)
     try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
+        write(fs, str(partial))
+        with partial.open("r+b") as file:
             os.fsync(file.fileno())
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
 
 
-def _upload_and_move(fs: AbstractFileSystem, target: PurePosixPath, data: bytes) -> None:
+def _upload_and_move(fs: AbstractFileSystem, target: PurePosixPath, write: Write) -> None:
     """For SFTP, HDFS and the like, which show a file while it is written."""
     fs.makedirs(str(target.parent), exist_ok=True)
     partial = str(_staged(target))
     try:
-        fs.pipe_file(partial, data)
+        write(fs, partial)
         fs.mv(partial, str(target))
     except Exception:
         with suppress(Exception):

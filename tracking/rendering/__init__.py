@@ -1,0 +1,1 @@
+"""Tracks drawn over a video, or over a plain background, as an MP4 file."""

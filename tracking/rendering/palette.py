@@ -1,0 +1,45 @@
+"""Colours, as red, green and blue."""
+
+Colour = tuple[int, int, int]
+
+NIGHT: Colour = (13, 17, 28)
+DUSK: Colour = (27, 35, 56)
+WHITE: Colour = (244, 246, 252)
+GREY: Colour = (156, 167, 190)
+MISS: Colour = (255, 214, 10)
+FALSE: Colour = (255, 59, 72)
+SWITCH: Colour = WHITE
+
+# Light enough for dark text, and ordered so that ids near each other differ most. A prime count, since ids that
+# are a round number apart often share a scene.
+_TRACKS: tuple[Colour, ...] = (
+    (56, 189, 248),
+    (251, 146, 60),
+    (74, 222, 128),
+    (244, 114, 182),
+    (250, 214, 72),
+    (167, 139, 250),
+    (45, 226, 210),
+    (251, 113, 113),
+    (178, 232, 60),
+    (112, 150, 255),
+    (255, 190, 152),
+    (226, 110, 250),
+    (160, 240, 200),
+    (226, 164, 40),
+    (176, 216, 255),
+    (255, 176, 214),
+    (40, 184, 150),
+    (238, 236, 160),
+    (212, 190, 255),
+)
+
+
+def track_colour(track_id: int) -> Colour:
+    return _TRACKS[(track_id - 1) % len(_TRACKS)]
+
+
+def mixed(colour: Colour, other: Colour, share: float) -> Colour:
+    """With this share of the other."""
+    red, green, blue = (round(own + share * (theirs - own)) for own, theirs in zip(colour, other, strict=True))
+    return red, green, blue
