@@ -31,11 +31,12 @@ class CameraMotion(StrEnum):
 
 
 def track(
-    source: Annotated[
-        str,
-        typer.Argument(metavar="INPUT", help="A video, images, detections, a dataset, or a folder or glob of them."),
-    ],
+    context: typer.Context,
     out: Annotated[str, Option(metavar="RUN", help="The run folder. The same command again resumes it.")],
+    source: Annotated[
+        str | None,
+        typer.Argument(metavar="INPUT", help="A video, images, detections, a dataset, or a folder or glob of them."),
+    ] = None,
     method: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
     detections: Annotated[
         str | None, Option(metavar="NAME", help="Which detections: det/NAME.txt of each video, or a file or folder.")
@@ -80,6 +81,14 @@ def track(
     overrides: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting of the method. May be repeated.")
     ] = None,
+    from_run: Annotated[
+        str | None,
+        Option(metavar="OLD", help="In place of INPUT: a run to correct with --decisions. It stays as it is."),
+    ] = None,
+    decisions: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="Answers saved by the page of `trackfleet review`. May be repeated."),
+    ] = None,
     score: Annotated[bool, Option("--score", help="Then score the run against the ground truth in INPUT.")] = False,
     workers: Workers = None,
     device: Annotated[Device, Option(help="Where the networks of perception and of the method run.")] = Device.AUTO,
@@ -118,13 +127,25 @@ def track(
     ] = WAIT_FOR_NODES_SECONDS,
 ) -> None:
     """Track every video of INPUT, and write a Parquet table for each to RUN/tracks."""
+    if from_run is None and decisions:
+        raise InputError("--decisions needs --from-run, the run that was reviewed")
+    if from_run is not None and not decisions:
+        raise InputError("--from-run needs --decisions, the file that the page of `trackfleet review` saves")
+    if from_run is None and source is None:
+        raise InputError("give INPUT, the videos to track; or --from-run and --decisions, to correct a run")
+
     # Imported here, so that --help answers at once.
+    from jobs.finished_run import FinishedRun
     from jobs.track_job import run_tracking
     from jobs.track_task import TrackSettings
     from tracking.formats.retries import retried
     from tracking.loading import ReadOptions
     from tracking.recipe import Recipe
 
+    given = _given_options(context)
+    old = None if from_run is None else FinishedRun.open(from_run)
+    if old is not None and "method" not in given:
+        method = old.settings.recipe.method.name
     reading = ReadOptions(
         fps=fps,
         frame_size=parse_frame_size(frame_size),
@@ -152,4 +173,18 @@ def track(
         time_limit,
         wait_for_nodes,
     )
-    raise typer.Exit(run_tracking(source, out, settings, execution, score))
+    if old is None:
+        assert source is not None
+        raise typer.Exit(run_tracking(source, out, settings, execution, score))
+
+    from jobs.correct_job import run_correction
+    from jobs.same_settings import refuse_other_settings
+
+    refuse_other_settings(old, settings, given, changes, {"INPUT": source, "--cache": cache})
+    raise typer.Exit(run_correction(old, decisions or [], out, execution, score))
+
+
+def _given_options(context: typer.Context) -> set[str]:
+    """Those on the command line, even if with their default value."""
+    sources = {name: context.get_parameter_source(name) for name in context.params}
+    return {name for name, source in sources.items() if source is not None and source.name == "COMMANDLINE"}

@@ -33,7 +33,7 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
     start = time.monotonic()
     require_lasting(out)
     videos = find_videos(storage.absolute(source), settings.detections)
-    truth = _where_truth_is(source, videos)
+    truth = where_truth_is(source, videos)
     if score and truth is None:
         raise InputError("--score needs ground truth, and there is no gt/gt.txt or label_02/ for these videos", source)
     _check_perception(videos, settings, execution)
@@ -78,7 +78,7 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
     return exit_code
 
 
-def _where_truth_is(source: str, videos: Sequence[VideoSource]) -> str | None:
+def where_truth_is(source: str, videos: Sequence[VideoSource]) -> str | None:
     """What to score against. Not always `source`: given as the truth, a table of detections would be taken for it."""
     files = {video.truth for video in videos if video.truth is not None}
     if len(files) == 1 and any(found.path not in files for found in find_truth(storage.absolute(source))):

@@ -1,0 +1,27 @@
+"""The review page. Its markup, styles and scripts lie beside this module."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib.resources import files
+
+from tracking.pages import self_contained_page
+from tracking.review.decisions import BOX_TOLERANCE, FORMAT, FORMAT_VERSION
+from tracking.review.evidence import Entry
+
+
+def review_page(run: str, run_id: str, entries: Sequence[Entry], questions: int, videos: int) -> bytes:
+    """`entries` are the top of a queue of so many questions. The browser keeps answers apart by `run_id`."""
+    name = run.rpartition("/")[2]
+    data = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "box_tolerance": BOX_TOLERANCE,
+        "run": name,
+        "run_id": run_id,
+        "command": shlex.join(["trackfleet", "track", "--from-run", run]),
+        "questions": questions,
+        "videos": videos,
+        "entries": [asdict(entry) for entry in entries],
+    }
+    return self_contained_page(f"Review {name}", files(__name__), data)
