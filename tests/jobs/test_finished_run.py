@@ -1,6 +1,7 @@
 import pickle
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -8,6 +9,7 @@ from jobs.execution import Execution
 from jobs.finished_run import FinishedRun, FinishedVideo
 from jobs.video_job import VideoJob
 from tests.jobs.commands import read_tracks, track, trackfleet, write_dataset, write_video
+from tests.perception import footage
 from tracking.association import make_tracks
 from tracking.errors import InputError
 from tracking.formats.names import file_stem
@@ -64,6 +66,17 @@ def test_a_derived_run_is_a_run_and_refuses_other_changes(tracked: Path, tmp_pat
     for out in (new, str(tracked)):
         with pytest.raises(InputError, match="Choose another --out"):
             old.derive(out, {"decisions": "b"})
+
+
+def test_saved_perception_is_reused_by_a_run_and_by_one_derived_from_it(tmp_path: Path, run: Path) -> None:
+    clip = footage.write_video(tmp_path / "a.mp4", footage.scene(8))
+    assert track(clip, run, "--detector", footage.BLOCKS).code == 0
+    old = FinishedRun.open(str(run))
+    old.derive(str(tmp_path / "new"), {"decisions": "a"}).save(old.videos[0], old.videos[0].tracks())
+    with patch("tracking.perception.perceive", side_effect=AssertionError):
+        for (video,) in (old.videos, FinishedRun.open(str(tmp_path / "new")).videos):
+            assert (video.has_pixels, video.frame_count, video.frame_size, video.fps) == (True, 8, footage.SIZE, 10)
+            assert make_tracks(video.observations(), video.settings.recipe, "a") == video.tracks()
 
 
 def rows_of(video: FinishedVideo, factor: int) -> int:

@@ -13,7 +13,7 @@ from tests.jobs.commands import Ended, track, trackfleet, write_video
 from tests.perception import footage
 from tests.ray_cluster import shared_cluster
 from tests.s3_server import Bucket
-from tracking.rendering.palette import FALSE, MISS, SWITCH, Colour, track_colour
+from tracking.rendering.palette import FALSE, MISS, SWITCH, TRACKS, Colour, track_colours
 
 BOXES_ONLY = ("--appearance", "none", "--camera-motion", "file")
 
@@ -73,11 +73,25 @@ def test_ids_keep_their_colours_and_leave_trails(tmp_path: Path, run: Path) -> N
     render(run)
     images, _ = decoded(tmp_path / "out/a.mp4")
     for frame in (3, 15):
-        assert share(images[frame - 1][90:120, 10 * frame], track_colour(1)) > 0.9
-        assert share(images[frame - 1][220:280, 560], track_colour(2)) > 0.9
+        assert share(images[frame - 1][90:120, 10 * frame], TRACKS[0]) > 0.9
+        assert share(images[frame - 1][220:280, 560], TRACKS[1]) > 0.9
     assert lit(images[-1][80, 115:140]) > 0.9
     render(run, "--trail", 0)
     assert lit(decoded(tmp_path / "out/a.mp4")[0][-1][80, 115:140]) == 0
+
+
+def test_tracks_that_are_seen_together_differ_in_colour() -> None:
+    colours = track_colours([(1, 50, 1), (40, 60, 1 + len(TRACKS)), (70, 80, 1 + 2 * len(TRACKS))])
+    first, overlapping, later = colours.values()
+    assert overlapping != first == later
+
+
+def test_a_video_in_which_nothing_was_found_is_rendered(tmp_path: Path, run: Path) -> None:
+    write_video(tmp_path / "a", 5).write_text("")
+    track(tmp_path / "a", run)
+    assert render(run, "--truth", tmp_path / "a", "--max-size", 320).code == 0
+    images, _ = decoded(tmp_path / "out/a.mp4")
+    assert len(images) == 5 and share(images[-1], MISS) > 0
 
 
 @pytest.mark.parametrize("stride", [1, 2])

@@ -9,7 +9,7 @@ from tracking.arrays import Floats
 from tracking.rendering.backdrops import Backdrop
 from tracking.rendering.canvas import Canvas, Corners
 from tracking.rendering.mistakes import Mistakes
-from tracking.rendering.palette import FALSE, GREY, MISS, NIGHT, SWITCH, WHITE, Colour, mixed, track_colour
+from tracking.rendering.palette import FALSE, GREY, MISS, NIGHT, SWITCH, WHITE, Colour, mixed
 from tracking.rendering.paths import Paths, between
 from tracking.rendering.view import View
 
@@ -41,7 +41,7 @@ class Painter:
         if self.mistakes is None and not self.paths.are_points:
             for row, corners in shown:
                 if not self.paths.is_unseen[row]:
-                    canvas.tint(corners, self._colour(row), 0.11)
+                    canvas.tint(corners, self.paths.colour(row), 0.11)
         if trails := [piece for row in rows for piece in self._trail(row, backdrop.view)]:
             canvas.strokes(trails)
         for row, corners in shown:
@@ -51,9 +51,6 @@ class Painter:
         if self.mistakes is not None:
             self._draw_mistakes(canvas, self.mistakes, backdrop, shown)
         self._draw_caption(canvas, backdrop)
-
-    def _colour(self, row: int) -> Colour:
-        return track_colour(int(self.paths.track_id[row]))
 
     def _trail(self, row: int, view: View) -> Iterator[tuple[Floats, Colour, float, float]]:
         """In pieces that grow fainter and thinner with age."""
@@ -65,10 +62,10 @@ class Painter:
         for piece in range(pieces):
             start, stop = ((len(path) - 1) * end // pieces for end in (piece, piece + 1))
             freshness = (piece + 1) / pieces
-            yield path[start : stop + 1], self._colour(row), 0.05 + 0.9 * freshness, 1 + 2 * freshness
+            yield path[start : stop + 1], self.paths.colour(row), 0.05 + 0.9 * freshness, 1 + 2 * freshness
 
     def _draw_shape(self, canvas: Canvas, row: int, corners: Corners) -> None:
-        colour, is_unseen = self._colour(row), bool(self.paths.is_unseen[row])
+        colour, is_unseen = self.paths.colour(row), bool(self.paths.is_unseen[row])
         centre = (corners[0] + corners[2]) / 2, (corners[1] + corners[3]) / 2
         if self.paths.are_points:
             canvas.dot(centre, NIGHT, _POINT_RADIUS + 1.5)
@@ -80,7 +77,7 @@ class Painter:
             canvas.dot(centre, colour, min(4.5, room / 10))
 
     def _draw_name(self, canvas: Canvas, row: int, corners: Corners) -> None:
-        colour, name, unit = self._colour(row), self.paths.name(row), canvas.unit
+        colour, name, unit = self.paths.colour(row), self.paths.name(row), canvas.unit
         if self.paths.are_points:
             canvas.text(name, corners[0] + 9 * unit, corners[1] - 11 * unit, colour, 10)
         elif self.paths.is_unseen[row] or self.mistakes is not None:

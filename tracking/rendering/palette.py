@@ -1,5 +1,7 @@
 """Colours, as red, green and blue."""
 
+from collections.abc import Iterable
+
 Colour = tuple[int, int, int]
 
 NIGHT: Colour = (13, 17, 28)
@@ -10,9 +12,8 @@ MISS: Colour = (255, 214, 10)
 FALSE: Colour = (255, 59, 72)
 SWITCH: Colour = WHITE
 
-# Light enough for dark text, and ordered so that ids near each other differ most. A prime count, since ids that
-# are a round number apart often share a scene.
-_TRACKS: tuple[Colour, ...] = (
+# Light enough for dark text, and ordered so that ids near each other differ most.
+TRACKS: tuple[Colour, ...] = (
     (56, 189, 248),
     (251, 146, 60),
     (74, 222, 128),
@@ -35,8 +36,15 @@ _TRACKS: tuple[Colour, ...] = (
 )
 
 
-def track_colour(track_id: int) -> Colour:
-    return _TRACKS[(track_id - 1) % len(_TRACKS)]
+def track_colours(spans: Iterable[tuple[int, int, int]]) -> dict[int, Colour]:
+    """From each track's first frame, last frame and id. It gets its id's colour, unless a live track has that."""
+    colours, taken_until = {}, dict.fromkeys(TRACKS, 0)
+    for first, last, track_id in sorted(spans, key=lambda span: (span[0], span[2])):
+        colour = TRACKS[(track_id - 1) % len(TRACKS)]
+        if taken_until[colour] >= first and min(taken_until.values()) < first:
+            colour = min(TRACKS, key=taken_until.__getitem__)
+        colours[track_id], taken_until[colour] = colour, max(last, taken_until[colour])
+    return colours
 
 
 def mixed(colour: Colour, other: Colour, share: float) -> Colour:

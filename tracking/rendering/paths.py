@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from tracking.arrays import Bools, Floats, Ints, run_bounds
+from tracking.rendering.palette import Colour, track_colours
 from tracking.rendering.view import boxes_of
 
 
@@ -28,10 +29,17 @@ class Paths:
         self._stretch_starts = np.append(0, np.flatnonzero(is_break) + 1)
         self._time_by_track = self.time[order]
 
+        spans = tracks.group_by("track_id").aggregate([("frame", "min"), ("frame", "max")])
+        columns = (spans[name].to_pylist() for name in ("frame_min", "frame_max", "track_id"))
+        self._colours = track_colours(zip(*columns, strict=True))
+
         # Rows on frames that a stride passes over are interpolated too, but nothing was lost there.
         interpolated = tracks["interpolated"].to_numpy()[order]
         lengths = np.diff(run_bounds(interpolated))
         self.is_unseen: Bools = (interpolated & (np.repeat(lengths, lengths) >= stride))[self._place]
+
+    def colour(self, row: int) -> Colour:
+        return self._colours[int(self.track_id[row])]
 
     def name(self, row: int) -> str:
         """With the class, where there are several."""
