@@ -37,10 +37,9 @@ def render(
     """Draw the tracks of RUN over its videos, as MP4 files that play in a browser."""
     # Imported here, so that --help answers at once.
     from jobs.finished_run import FinishedRun
-    from jobs.render_task import Judging, Look, refuse_to_replace_input, render_video
+    from jobs.render_task import Judging, Look, pair_with_truth, refuse_to_replace_input, render_video
     from jobs.track_report import counted, some_of
     from jobs.video_job import VideoJob
-    from tracking.metrics.pairing import pair_videos
     from tracking.metrics.rules import check_rules
 
     if not 0 <= trail < math.inf:
@@ -51,8 +50,7 @@ def render(
     execution, renames = Execution(workers, address, time_limit=time_limit), parse_class_map(class_map or [])
     finished = FinishedRun.open(run, videos or ())
     refuse_to_replace_input(finished.videos, storage.absolute(out))
-    pairs = [] if truth is None else pair_videos(finished.folder.url, storage.absolute(truth)).pairs
-    by_name = {pair.name: pair for pair in pairs}
+    pairs = {} if truth is None else pair_with_truth(finished, truth)
 
     job = VideoJob(finished, out, execution)
     results = job.results(
@@ -60,7 +58,7 @@ def render(
         job.out,
         Look(max_size, trail, plain),
         description="rendering",
-        own_argument=lambda video: None if truth is None else Judging(by_name.get(video.name), rules, renames, cutoff),
+        own_argument=lambda video: None if truth is None else Judging(pairs.get(video.name), rules, renames, cutoff),
     )
     frames = [count for _, count in results]
     total = counted(len(frames) + len(job.failures), "video")

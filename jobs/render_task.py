@@ -1,4 +1,4 @@
-"""What a worker does to render one video."""
+"""What is checked before rendering, and what a worker does to render one video."""
 
 from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from jobs import storage
-from jobs.finished_run import FinishedVideo
+from jobs.finished_run import FinishedRun, FinishedVideo
 from tracking.errors import InputError
 from tracking.formats.names import file_stem
 from tracking.formats.text import warn
 from tracking.metrics.classes import require_common_class
-from tracking.metrics.pairing import Pair
+from tracking.metrics.pairing import Pair, pair_videos
 from tracking.rendering import backdrops
 from tracking.rendering.backdrops import Backdrop
 from tracking.rendering.mistakes import Mistakes
@@ -52,6 +52,14 @@ class Judging:
             warn(str(error), None)
         assert scored.events is not None
         return Mistakes.of(scored.events, self.pair.read_truth(None).table)
+
+
+def pair_with_truth(run: FinishedRun, truth: str) -> dict[str, Pair]:
+    """By the run's names. A lone video is paired with a lone file of truth, whatever that is called."""
+    pairing = pair_videos(run.folder.url, storage.absolute(truth))
+    if len(pairing.pairs) == 1 and not pairing.without_truth:
+        return {run.videos[0].name: pairing.pairs[0]}
+    return {pair.name: pair for pair in pairing.pairs}
 
 
 def refuse_to_replace_input(videos: Collection[FinishedVideo], out: str) -> None:

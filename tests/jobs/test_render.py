@@ -109,7 +109,7 @@ def test_errors_are_marked_where_they_happen(tmp_path: Path, run: Path) -> None:
     write_rows(tmp_path / "a/det/det.txt", [(f, -1, x, 60) for f in frames for x in (20, 120 if f < 8 else 230)])
     write_rows(tmp_path / "a/gt/gt.txt", [(f, 1, 120 if f < 8 else 230, 60) for f in frames] + [(3, 2, 230, 60)])
     track(tmp_path / "a", run, "--set", "fill_seconds=0")
-    assert render(run, "--truth", tmp_path / "a").code == 0
+    assert render(run, "--truth", (tmp_path / "a/gt/gt.txt").rename(tmp_path / "corrected.txt")).code == 0
     images, _ = decoded(tmp_path / "out/a.mp4")
 
     def marked(left: int, colour: Colour) -> list[int]:
