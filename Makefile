@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+DATUMARO := .venv-datumaro
 
 TRACKFLEET_DATA ?= ../shared/data
 TRAINING_SETS := $(addprefix $(TRACKFLEET_DATA)/train/,mot17 mot15 dancetrack sportsmot kitti)
@@ -12,7 +13,7 @@ LEARNED ?= crf-rnn mht-blstm ran rnn-lstm
 demo: $(INSTALLED)
 	$(BIN)/trackfleet demo
 
-test: $(INSTALLED)
+test: install
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
 
 lint: $(INSTALLED)
@@ -21,7 +22,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install: $(INSTALLED)
+install: $(INSTALLED) $(DATUMARO)/.installed
 
 weights: $(INSTALLED)
 	for method in $(LEARNED); do \
@@ -37,4 +38,9 @@ $(BIN)/python:
 $(INSTALLED): pyproject.toml requirements-peers.txt | $(BIN)/python
 	$(BIN)/python -m pip install -e '.[dev]'
 	$(BIN)/python -m pip install --no-deps -r requirements-peers.txt
+	touch $@
+
+$(DATUMARO)/.installed: requirements-datumaro.txt | $(INSTALLED)
+	$(BIN)/python -m venv --clear --without-pip $(DATUMARO)
+	$(BIN)/python -m pip --python $(DATUMARO)/bin/python install --no-deps --no-compile -r $<
 	touch $@

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow.compute as pc
 
 from tracking.errors import InputError, InputWarning
+from tracking.formats.text import warn
 from tracking.metrics.classes import class_name
 from tracking.metrics.events import list_events
 from tracking.metrics.pairing import Pair, Pairing, pair_videos
@@ -61,6 +62,10 @@ def score_video(
             f"the tracks of {pair.name} run to frame {last_frame}, past the truth's seqLength {truth.frame_count}; "
             "check that both are of the same cut of the video, or give --tracks-first-frame"
         )
+    if truth.labelled is not None and not (covered := truth.covers(results["frame"].to_numpy())).all():
+        frames = f"{truth.labelled.start} to {truth.labelled.stop - 1} in steps of {truth.labelled.step}"
+        warn(f"the truth of {pair.name} is of frames {frames}, so {(~covered).sum():,} tracked boxes are not scored")
+        results = results.filter(covered)
     if rules is None and len(truth.table) == 0:
         rules = POINTS if has_points(results) or cutoff is not None else "plain"
     rules = rules or truth.kind

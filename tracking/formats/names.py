@@ -10,6 +10,7 @@ _HIDING = {".": "%2E", "_": "%5F"}
 # Roboflow adds the old extension and a hash to each name.
 _PICTURE_ENDING = re.compile(r"(_[a-z]{3,4}\.rf\.[0-9a-z]+)?(\.(txt|jpe?g|png|bmp|tiff?|webp))?$", re.IGNORECASE)
 _DIGITS = "0123456789"
+_UNFIT_FOR_FILES = re.compile(r'^\.|[\x00-\x1f/\\:*?"<>|]|%(?=[0-9A-Fa-f]{2})')
 
 
 def file_stem(name: str) -> str:
@@ -21,6 +22,17 @@ def file_stem(name: str) -> str:
 def video_name(stem: str) -> str:
     """The inverse of `file_stem`."""
     return unquote(stem)
+
+
+def export_stem(name: str) -> str:
+    """As `file_stem`, but with as few escapes as can be, since other tools look for the video's own name."""
+    return _UNFIT_FOR_FILES.sub(lambda sign: f"%{ord(sign[0]):02X}", name)
+
+
+def exported_name(path: str) -> str:
+    """The inverse of `export_stem`, on the last part of a path. Any other name stays as it is."""
+    folder, slash, stem = path.rpartition("/")
+    return folder + slash + unquote(stem) if export_stem(unquote(stem)) == stem else path
 
 
 def picture_stem(path: str) -> str:

@@ -11,7 +11,7 @@ from tracking.formats.boxes import read_boxes
 from tracking.formats.delimited import read_sheet
 from tracking.formats.discovery import survey
 from tracking.formats.layouts import is_table
-from tracking.formats.names import file_stem, shortest_names, video_name
+from tracking.formats.names import exported_name, file_stem, shortest_names, video_name
 from tracking.formats.rows import (
     is_kitti,
     one_video,
@@ -60,7 +60,7 @@ def _videos_of_file(file: Entry) -> dict[str, str]:
         names = []
     if len(names) > 1:
         return {name: f"{file.path}{_SELECTOR}{file_stem(name)}" for name in names}
-    return {names[0] if names else _place(file).rpartition("/")[2]: file.path}
+    return {names[0] if names else exported_name(_place(file).rpartition("/")[2]): file.path}
 
 
 def _videos_of_files(matches: list[Entry], input: str) -> dict[str, str]:
@@ -72,7 +72,8 @@ def _videos_of_files(matches: list[Entry], input: str) -> dict[str, str]:
     if len(files) == 1:
         return _videos_of_file(files[0])
     found: dict[str, str] = {}
-    for name, file in zip(shortest_names([_place(file) for file in files]), files, strict=True):
+    names = map(exported_name, shortest_names([_place(file) for file in files]))
+    for name, file in zip(names, files, strict=True):
         if (other := found.setdefault(name, file.path)) != file.path:
             raise InputError(f"{other} holds the tracks of {name!r} too; keep one", file.path)
     return found

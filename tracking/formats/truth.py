@@ -1,5 +1,6 @@
 """Ground truth: finding it, and reading it with nothing filtered out."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -9,8 +10,14 @@ import pyarrow.compute as pc
 
 from tracking.arrays import Bools, Floats, Ints
 from tracking.errors import InputError
+from tracking.formats.archives import member_names, read_member
 from tracking.formats.boxes import read_boxes
+from tracking.formats.cvat import files as cvat
+from tracking.formats.cvat.interpolation import labelled_frames, true_boxes
+from tracking.formats.delimited import sheet_of
 from tracking.formats.discovery import path_of, survey
+from tracking.formats.headers import plain_name
+from tracking.formats.layouts import Video
 from tracking.formats.rows import (
     KITTI_FPS,
     is_kitti,
@@ -53,7 +60,7 @@ class TruthSource:
     path: str
     seqinfo: str | None = None
     rows: str | None = None
-    """The value of the `video` column that picks this video from a table of several."""
+    """The value of the `video` column that picks this video from a table of several, or the id of a CVAT task."""
     labels: str | None = None
     """A labels.txt, which names classes 1, 2, … in its lines."""
     fps: float | None = None
@@ -68,39 +75,85 @@ class Truth:
     frame_count: int | None = None
     fps: float | None = None
     frame_size: tuple[int, int] | None = None
+    labelled: range | None = None
+    """The frames that were looked at, where the file states them. Of the others, nothing is known."""
+
+    def covers(self, frame: Ints) -> Bools:
+        if (frames := self.labelled) is None:
+            return np.ones(len(frame), dtype=bool)
+        return (frame >= frames.start) & (frame < frames.stop) & ((frame - frames.start) % frames.step == 0)
 
 
-def find_truth(input: str) -> list[TruthSource]:
-    """A table that is the input itself is truth whatever its name; so are loose tables, if none is named as truth."""
-    videos = survey(input)
+def find_truth(input: str, expected: Collection[str] = ()) -> list[TruthSource]:
+    """A table that is the input itself is truth whatever its name; so are loose tables, if none is named as truth.
+
+    `expected` has the names of videos, which settle what a file from CVAT is called.
+    """
+    input = str(input)
+    videos, itself = videos_around(input), look_up(input)
+    exported = {found.name: found for found in cvat.find_annotations(input, videos, expected)}
     named = {name: video.truth for name, video in videos.items() if video.truth}
     tables = {
         name: video.own_table for name, video in videos.items() if video.own_table and not video.own_table.is_folder
     }
     loose = {name: file for name, file in tables.items() if not file.folder.endswith(("/det", "/det_02"))}
-    itself = look_up(str(input))
-    files = {name: file for name, file in loose.items() if file == itself} or named or loose
-    if not files:
-        raise InputError(
-            "found no ground truth; looked here and below for gt/gt.txt, gt.txt, gt.csv and label_02/*.txt", str(input)
+    if itself is not None and not itself.is_folder and exported:
+        files = {}
+    else:
+        files = {name: file for name, file in loose.items() if file == itself} or named or ({} if exported else loose)
+    if not files and not exported:
+        places = "gt/gt.txt, gt.txt, gt.csv, label_02/*.txt and CVAT's .xml and .zip"
+        raise InputError(f"found no ground truth; looked here and below for {places}", input)
+
+    sources = {}
+    wanted = cvat.spellings(expected)
+    for name, file in files.items():
+        v, called = videos[name], cvat.first_known([name, cvat.name_in_download(name)], wanted)
+        name = called if called is not None and called not in videos and called not in sources else name
+        sources[name] = TruthSource(
+            name, file.path, path_of(v.seqinfo), v.rows, path_of(v.truth_labels), v.fps, v.frame_size
         )
-    return [
-        TruthSource(name, files[name].path, path_of(v.seqinfo), v.rows, path_of(v.truth_labels), v.fps, v.frame_size)
-        for name, v in videos.items()
-        if name in files
-    ]
+    for name, found in exported.items():
+        v = videos.get(name, Video(name))
+        source = TruthSource(name, found.path, path_of(v.seqinfo), found.task, None, v.fps, v.frame_size)
+        if (other := sources.setdefault(name, source)) != source:
+            warn(f"passed over, since {other.path} is the truth of {name!r}; give it by itself to use it", found.path)
+    return [sources[name] for name in sorted(sources)]
+
+
+def videos_around(input: str) -> dict[str, Video]:
+    """The videos that truth in this input may belong to."""
+    place = cvat.surroundings(input)
+    entry = look_up(place) if cvat.is_cvat_path(place) else None
+    return {} if entry is not None and not entry.is_folder else survey(place)
 
 
 def read_truth(source: TruthSource, first_frame: int | None = None) -> Truth:
     listed = read_seqinfo(source.seqinfo)
     info = SequenceInfo(source.fps or listed.fps, listed.frame_count, source.frame_size or listed.frame_size)
-    class_names = None
-    if source.labels is not None:
-        lines = to_utf8(read_bytes(source.labels), source.labels).decode().splitlines()
-        class_names = tuple(line.strip() for line in lines if line.strip())
-    truth = _truth(read_rows(source.path, source.rows), first_frame, info, class_names)
+    path, labels = source.path, source.labels
+    if (member := cvat.mot_member(path)) is not None:
+        sheet, labels = (
+            one_video(sheet_of(read_member(path, member), path)),
+            member.removesuffix("gt.txt") + "labels.txt",
+        )
+        names = _class_names(read_member(path, labels), path) if labels in member_names(path) else None
+    elif cvat.is_cvat_path(path):
+        task = cvat.read_task(path, source.rows, source.name)
+        size = info.frame_size or task.frame_size
+        return Truth(true_boxes(task, path), "plain", info.frame_count, info.fps, size, labelled_frames(task))
+    else:
+        sheet, names = (
+            read_rows(path, source.rows),
+            None if labels is None else _class_names(read_bytes(labels), labels),
+        )
+    truth = _truth(sheet, first_frame, info, names)
     is_mot20 = truth.kind == "mot17" and "mot20" in source.name.casefold()
     return replace(truth, kind="mot20") if is_mot20 else truth
+
+
+def _class_names(content: bytes, path: str) -> tuple[str, ...]:
+    return tuple(line.strip() for line in to_utf8(content, path).decode().splitlines() if line.strip())
 
 
 def truth_from_table(table: Any, first_frame: int | None = None) -> Truth:
@@ -110,6 +163,9 @@ def truth_from_table(table: Any, first_frame: int | None = None) -> Truth:
 
 def _truth(sheet: Sheet, first_frame: int | None, info: SequenceInfo, class_names: tuple[str, ...] | None) -> Truth:
     frames, ids = read_frames(sheet, first_frame), read_ids(sheet)
+    if class_names is not None and (ids == -1).any() and (ids > 0).any():
+        # CVAT gives -1 to every box that was drawn as a shape, outside any track.
+        ids = np.where(ids == -1, ids.max() + np.cumsum(ids == -1), ids)
     if info.frame_count is not None:
         cause = f"is past seqLength {info.frame_count}; correct seqinfo.ini, or give --first-frame"
         sheet.refuse(frames > info.frame_count, "frame", cause)
@@ -184,7 +240,7 @@ def _read_classes(sheet: Sheet, names: tuple[str, ...] | None, has_flags: bool) 
     numbers, positions = np.unique(classes, return_inverse=True)
     if (numbers <= 0).all():
         return classless, pa.repeat(CLASSLESS, len(sheet)), None
-    has_own_names = names is not None and names[:1] != MOT_CLASSES[:1]
+    has_own_names = names is not None and list(map(plain_name, names[:2])) != list(map(plain_name, MOT_CLASSES[:2]))
     if not has_own_names and numbers[0] == 1 and numbers[-1] <= len(MOT_CLASSES):
         return "mot17", pa.array(MOT_CLASSES).take(classes - 1), classes
     if names is None:

@@ -12,7 +12,7 @@ def mot_text(tracks: pa.Table) -> str:
     """Ten columns, frames from 1. An interpolated box has the score -1."""
     return "".join(
         f"{frame},{track},{x:f},{y:f},{w:f},{h:f},{score:f},-1,-1,-1\n"
-        for frame, track, _, x, y, w, h, score in _rows(tracks, "MOT")
+        for frame, track, _, x, y, w, h, score in exact_rows(tracks, "MOT")
     )
 
 
@@ -21,7 +21,7 @@ def kitti_text(tracks: pa.Table) -> str:
     return "".join(
         f"{frame - 1} {track} {_kitti_class(label)} -1 -1 -10 {x:f} {y:f} {x + w:f} {y + h:f} "
         f"-1 -1 -1 -1000 -1000 -1000 -10 {score:f}\n"
-        for frame, track, label, x, y, w, h, score in _rows(tracks, "KITTI")
+        for frame, track, label, x, y, w, h, score in exact_rows(tracks, "KITTI")
     )
 
 
@@ -31,7 +31,8 @@ def _kitti_class(label: str) -> str:
     return word if word[:1].isalpha() else f"class_{word}"
 
 
-def _rows(tracks: pa.Table, format_name: str) -> Iterator[tuple]:
+def exact_rows(tracks: pa.Table, format_name: str) -> Iterator[tuple]:
+    """Frame, id, label, x, y, w, h and score, with decimals that read back as the same numbers."""
     if tracks["w"].null_count:
         raise InputError(f"the {format_name} format holds boxes, but these tracks are points")
     columns = [tracks[name].to_pylist() for name in ("frame", "track_id", "label")]

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -72,7 +72,8 @@ class Pairing:
 
 def pair_videos(tracks: Any, truth: Any) -> Pairing:
     """Pair by name. Each argument is a path, or a pyarrow or pandas table."""
-    tracked, true = _track_readers(tracks), _truth_readers(truth)
+    tracked = _track_readers(tracks)
+    true = _truth_readers(truth, tracked.keys())
     if len(tracked) == len(true) == 1 and not (_is_folder(tracks) and _is_folder(truth)):
         # The caller has pointed at one file or table, whose name need not be a video's.
         name = next(iter(tracked if _UNNAMED in true else true))
@@ -91,9 +92,9 @@ def _track_readers(tracks: Any) -> dict[str, Callable[..., pa.Table]]:
     return {name: partial(results_from_table, rows) for name, rows in _split_videos(tracks, "tracks").items()}
 
 
-def _truth_readers(truth: Any) -> dict[str, Callable[[int | None], Truth]]:
+def _truth_readers(truth: Any, expected: Collection[str]) -> dict[str, Callable[[int | None], Truth]]:
     if _is_path(truth):
-        return {source.name: partial(read_truth, source) for source in find_truth(os.fspath(truth))}
+        return {source.name: partial(read_truth, source) for source in find_truth(os.fspath(truth), expected)}
     return {name: partial(truth_from_table, rows) for name, rows in _split_videos(truth, "truth").items()}
 
 

@@ -66,6 +66,12 @@ def plan_video(path: str, chunk_seconds: float) -> list[Chunk]:
     return chunks
 
 
+def stated_rate(path: str) -> float | None:
+    """Frames a second, from the header alone."""
+    with _opened(path) as (_, stream):
+        return float(stream.average_rate or 0) or None
+
+
 def _read_index(container: InputContainer, stream: av.VideoStream) -> _Index:
     is_reordered = stream.codec_context.has_b_frames
     index = _Index(is_seekable=not (container.format.name in _WITHOUT_DISPLAY_TIMES and is_reordered))

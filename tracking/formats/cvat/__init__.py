@@ -1,0 +1,1 @@
+"""CVAT's two formats for tracks: the XML "for video", and its zip of MOT files."""

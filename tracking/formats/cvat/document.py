@@ -1,0 +1,184 @@
+"""The XML of CVAT for video 1.1, parsed as a stream. It is the export of a job, a task or a whole project."""
+
+import math
+import re
+from array import array
+from collections import Counter
+from dataclasses import dataclass, field
+from posixpath import splitext
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from tracking.errors import InputError
+from tracking.formats.text import to_utf8
+from tracking.limits import LAST_FRAME
+
+BOX_FIELDS = ("frame", "keyframe", "outside", "occluded", "ignored", "xtl", "ytl", "xbr", "ybr", "rotation")
+_DEFAULTS = {"keyframe": "1", "outside": "0", "occluded": "0", "ignored": "0", "rotation": "0"}
+_WORDS = {"true": 1.0, "false": 0.0}
+_LARGEST = 1e15
+
+
+@dataclass
+class Track:
+    id: int
+    label: str
+    line: int
+    boxes: array = field(default_factory=lambda: array("d"))
+    """The BOX_FIELDS of one box after another."""
+
+
+@dataclass
+class Task:
+    """One video."""
+
+    id: str = ""
+    names: tuple[str, ...] = ()
+    """That of its video file, then its own, as far as it has them."""
+    start: int = 0
+    step: int = 1
+    last: int | None = None
+    """Frames count from 0, in the video."""
+    offset: int = 0
+    """A project numbers the frames of a subset's tasks in one row."""
+    frame_size: tuple[int, int] | None = None
+    tracks: list[Track] = field(default_factory=list)
+    other_shapes: Counter[str] = field(default_factory=Counter)
+
+
+class _EndOfMeta(Exception):
+    pass
+
+
+def parse_tasks(data: bytes, path: str, with_tracks: bool = True) -> list[Task]:
+    reader = _Reader(path, with_tracks)
+    try:
+        reader.parser.Parse(to_utf8(data, path).lstrip(), True)
+    except expat.ExpatError as error:
+        raise InputError(f"not whole, well-formed XML: {expat.ErrorString(error.code)}", path, error.lineno) from None
+    except _EndOfMeta:
+        pass
+    return list(reader.tasks.values())
+
+
+class _Reader:
+    def __init__(self, path: str, with_tracks: bool) -> None:
+        self.tasks = {"": Task()}
+        self._path, self._with_tracks = path, with_tracks
+        self._open: list[str] = []
+        self._meta: TreeBuilder | None = None
+        self._task, self._track = self.tasks[""], Track(0, "", 0)
+        self._ignored: list[str] | None = None
+        """The text of a box's attribute of that name, while it is open."""
+        self.parser = expat.ParserCreate("utf-8")
+        self.parser.StartDoctypeDeclHandler = self._refuse_doctype
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
+        self.parser.CharacterDataHandler = self._text
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(cause, self._path, self.parser.CurrentLineNumber)
+
+    def _refuse_doctype(self, *declaration: object) -> None:
+        """Without one there are no entities, to fetch a file or to fill the memory."""
+        raise self._error("it has a DOCTYPE, which CVAT never writes and which is unsafe to read; remove it")
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        self._open.append(tag)
+        if self._meta is not None:
+            self._meta.start(tag, attributes)
+            return
+        match self._open:
+            case [_, "track", "box"]:
+                self._add_box(attributes)
+            case [_, "track", "box", "attribute"] if attributes.get("name") == "ignored":
+                self._ignored = []
+            case [_, "track", shape]:
+                self._task.other_shapes[shape] += shape != "attribute"
+            case [_, "track"]:
+                self._add_track(attributes)
+            case [_, "meta"]:
+                self._meta = TreeBuilder()
+                self._meta.start(tag, attributes)
+            case [_, "image"]:
+                raise self._error("this is CVAT for images, which has no tracks; export as CVAT for video 1.1")
+            case [root] if root != "annotations":
+                raise self._error(f"not CVAT's XML: it starts with <{root[:40]}>, not <annotations>")
+
+    def _text(self, text: str) -> None:
+        if self._meta is not None:
+            self._meta.data(text)
+        elif self._ignored is not None:
+            self._ignored.append(text)
+
+    def _end(self, tag: str) -> None:
+        self._open.pop()
+        if self._ignored is not None:
+            is_set = "".join(self._ignored).strip().lower() in ("true", "1")
+            self._track.boxes[BOX_FIELDS.index("ignored") - len(BOX_FIELDS)], self._ignored = is_set, None
+        elif self._meta is not None:
+            element = self._meta.end(tag)
+            if len(self._open) == 1:
+                self.tasks, self._meta = self._tasks_of(element), None
+                if not self._with_tracks:
+                    raise _EndOfMeta
+
+    def _add_track(self, attributes: dict[str, str]) -> None:
+        only = next(iter(self.tasks)) if len(self.tasks) == 1 else attributes.get("task_id")
+        if only not in self.tasks:
+            raise self._error("this track's task_id is none of the project's tasks")
+        if not (number := self._number("id", attributes.get("id"))).is_integer():
+            raise self._error(f"a track's id must be a whole number, not {number}")
+        self._task = self.tasks[only]
+        self._track = Track(int(number), attributes.get("label", ""), self.parser.CurrentLineNumber)
+        self._task.tracks.append(self._track)
+
+    def _add_box(self, attributes: dict[str, str]) -> None:
+        values = [self._number(name, attributes.get(name, _DEFAULTS.get(name))) for name in BOX_FIELDS]
+        if not (values[0].is_integer() and 0 <= values[0] < LAST_FRAME):
+            raise self._error(f"frame must be a whole number from 0 and below {LAST_FRAME}, not {values[0]:g}")
+        self._track.boxes.extend(values)
+
+    def _number(self, name: str, text: str | None) -> float:
+        if text is None:
+            raise self._error(f"this <{self._open[-1]}> has no {name}")
+        try:
+            value = float(text)
+        except ValueError:
+            value = _WORDS.get(text.lower(), math.nan)
+        if not abs(value) < _LARGEST:
+            raise self._error(f"{name} must be a number, not {text[:40]!r}")
+        return value
+
+    def _tasks_of(self, meta: Element) -> dict[str, Task]:
+        tasks: dict[str, Task] = {}
+        offsets: Counter[str] = Counter()
+        for element in meta.findall("project/tasks/task") or meta.findall("task") or meta.findall("job") or [meta]:
+            task, subset = self._task_of(element, meta), element.findtext("subset", "")
+            task.offset = offsets[subset]
+            offsets[subset] += task.start + task.step * (self._count(element, "size") or 0)
+            tasks[task.id] = task
+        return tasks
+
+    def _task_of(self, element: Element, meta: Element) -> Task:
+        """Releases of CVAT differ in whether the video's name and size lie in the task or beside it."""
+        source = splitext(element.findtext("source") or meta.findtext("source") or "")[0]
+        name = (element.findtext("name") or "").strip()
+        names = tuple(filter(None, (source.strip(), re.sub(r"(?i)\.(mp4|mov|avi|mkv|webm)$", "", name))))
+        width, height = (
+            self._count(element, place) or self._count(meta, place)
+            for place in ("original_size/width", "original_size/height")
+        )
+        stated_step = re.search(r"step\s*=\s*([1-9][0-9]{0,8})", element.findtext("frame_filter", ""))
+        start, step = self._count(element, "start_frame") or 0, int(stated_step[1]) if stated_step else 1
+        size, stop = self._count(element, "size"), self._count(element, "stop_frame")
+        # Old releases write a stop_frame of 0 for the whole video.
+        ends = ([start + (size - 1) * step] if size else []) + ([stop] if stop else [])
+        frame_size = (width, height) if width and height else None
+        return Task(element.findtext("id", "").strip(), names, start, step, min(ends, default=None), 0, frame_size)
+
+    def _count(self, element: Element, place: str) -> int | None:
+        text = element.findtext(place, "").strip()
+        if text and not (re.fullmatch(r"[0-9]{1,10}", text) and int(text) <= LAST_FRAME):
+            raise InputError(f"its meta's {place} must be a whole number from 0, not {text[:40]!r}", self._path)
+        return int(text) if text else None
