@@ -1,7 +1,7 @@
-"""`trackfleet review`: a task ranks each video's questions, and then one illustrates those that reach the page."""
+"""The driver of `trackfleet review`: ranks the questions of all videos, and puts the top ones on a page."""
 
 import shlex
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
 import pyarrow as pa
@@ -13,18 +13,16 @@ from jobs import storage
 from jobs.applied_decisions import applied_decisions
 from jobs.execution import Execution
 from jobs.exit_codes import SOME_FAILED
-from jobs.finished_run import FinishedRun, FinishedVideo
+from jobs.finished_run import FinishedRun
 from jobs.job_log import read_plan
+from jobs.review_tasks import illustrate_video, rank_video
 from jobs.run_folder import result_key
 from jobs.track_report import counted, some_of
 from jobs.video_job import VideoJob
-from tracking.errors import InputError
-from tracking.formats.text import warn
 from tracking.recipe import Recipe
-from tracking.review.decisions import Decision, by_video
-from tracking.review.evidence import Entry, entries_for
+from tracking.review.decisions import by_video
+from tracking.review.evidence import Entry
 from tracking.review.page import review_page
-from tracking.review.queue import QUEUE, review_queue
 
 QUEUE_FILE, PAGE_FILE = "queue.parquet", "review.html"
 QUEUE_FORMAT_VERSION = 1
@@ -65,29 +63,6 @@ def run_review(url: str, out: str, limit: int, only: Collection[str], execution:
     return SOME_FAILED if failures else ranking.exit_code
 
 
-def rank_video(video: FinishedVideo, answered: Sequence[Decision]) -> pa.Table:
-    recipe = video.settings.recipe
-    recipe = replace(recipe, weights=Recipe.build(recipe.method.name).weights)
-    return review_queue(video.observations(), video.tracks(), recipe, [decision.answer for decision in answered])
-
-
-def illustrate_video(video: FinishedVideo, questions: pa.Table) -> list[Entry]:
-    observations, tracks = video.observations(), video.tracks()
-    if video.has_pixels and video.source is not None:
-        from tracking.review.photos import add_images  # boxes alone need neither PyAV nor OpenCV
-
-        entries = entries_for(observations, tracks, questions, with_pixels=True)
-        try:
-            add_images(video.source, entries)
-        except InputError as error:
-            warn(f"{error}; so the page shows its paths")
-        else:
-            return entries
-    elif video.has_lost_pixels:
-        warn("its pixels are gone or have changed, so the page shows its paths")
-    return entries_for(observations, tracks, questions, with_pixels=False)
-
-
 def _illustrated(run: FinishedRun, top: pa.Table, out: str, execution: Execution) -> tuple[list[Entry], list[str]]:
     """The entries in the order of `top`, and the videos that failed."""
     names = top["video"].to_pylist()
@@ -105,8 +80,8 @@ def _illustrated(run: FinishedRun, top: pa.Table, out: str, execution: Execution
 
 
 def _write_queue(queue: pa.Table, url: str) -> None:
-    sink, schema = pa.BufferOutputStream(), QUEUE.with_metadata({"format_version": str(QUEUE_FORMAT_VERSION)})
-    pq.write_table(queue.cast(schema), sink, compression="zstd")
+    sink, about = pa.BufferOutputStream(), {"format_version": str(QUEUE_FORMAT_VERSION)}
+    pq.write_table(queue.replace_schema_metadata(about), sink, compression="zstd")
     storage.write_whole(url, sink.getvalue().to_pybytes())
 
 
