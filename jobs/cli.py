@@ -9,6 +9,9 @@ import typer
 from cluster import ClusterError, redacted, tell
 from jobs.demo import demo
 from jobs.exit_codes import BAD_CALL
+from jobs.export import export
+from jobs.render import render
+from jobs.review import review
 from jobs.score import score
 from jobs.status import status
 from jobs.track import track
@@ -23,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, track, status, score, train):
+for command in (demo, track, status, score, export, review, render, train):
     app.command()(command)
 
 
