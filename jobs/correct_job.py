@@ -1,7 +1,7 @@
 """`trackfleet track --from-run`: a new run, in which a reviewer's answers have cut and joined an old one's tracks."""
 
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -20,9 +20,9 @@ from jobs.score import score_run
 from jobs.task_log import TaskLog
 from jobs.termination import terminated_like_ctrl_c
 from jobs.track_job import where_truth_is
-from jobs.track_report import TrackReport, about, counted
+from jobs.track_report import TrackReport, about, counted, some_of
 from jobs.video_record import VideoRecord
-from tracking.errors import InputError, unknown_name
+from tracking.errors import InputError
 from tracking.formats.text import warn
 from tracking.review.corrections import corrected_tracks
 from tracking.review.decisions import Decision, by_video, latest_decisions, read_decisions
@@ -96,15 +96,9 @@ def _read_files(files: Sequence[str], old: FinishedRun) -> list[Decision]:
             if video in old.unfinished:
                 raise InputError(f"has answers on {video!r}, but {old.unfinished[video]}", file)
             if video not in names:
-                raise _not_in_run(video, names, file)
+                raise InputError(f"has answers on {video!r}, but the run's videos are {some_of(names)}", file)
         decisions += own
     return decisions
-
-
-def _not_in_run(video: str, names: Collection[str], file: str) -> InputError:
-    if len(names) <= 10:
-        return unknown_name("video", video, names, file)
-    return InputError(f"has answers on {video!r}, which is none of the run's {len(names):,} videos", file)
 
 
 def _check_decisions(

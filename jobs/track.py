@@ -131,7 +131,7 @@ def track(
         raise InputError("--decisions needs --from-run, the run that was reviewed")
     if from_run is not None and not decisions:
         raise InputError("--from-run needs --decisions, the file that the page of `trackfleet review` saves")
-    if from_run is None and source is None:
+    if from_run is None and not source:
         raise InputError("give INPUT, the videos to track; or --from-run and --decisions, to correct a run")
 
     # Imported here, so that --help answers at once.

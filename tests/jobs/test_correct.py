@@ -90,7 +90,7 @@ def test_the_old_settings_may_be_repeated(old: Path, join: Path, run: Path) -> N
     assert ended.code == 0, ended.err
 
 
-@pytest.mark.parametrize("options", [(), ("--from-run", "old"), ("input", "--decisions", "file")])
+@pytest.mark.parametrize("options", [(), ("",), ("--from-run", "old"), ("input", "--decisions", "file")])
 def test_half_a_call_says_what_is_missing(run: Path, options: tuple) -> None:
     ended = trackfleet("track", "--out", run, *options)
     assert (ended.code, "--from-run" in ended.err, "--decisions" in ended.err) == (2, True, True)
@@ -112,7 +112,7 @@ def changed(side: str, **values: object) -> dict:
         (changed("after", frame=30), "not earlier than"),
         (changed("before", box=[1, 2, 3, float("nan")]), "before.box must be four numbers"),
         (decision("b", "maybe"), 'answer must be "same" or "different", not "maybe"'),
-        (decision("002", "same"), "Did you mean '0002'?"),
+        (decision("002", "same"), "has answers on '002', but the run's videos are 0002, b"),
         ([], "must be an object"),
     ],
 )

@@ -112,13 +112,12 @@ def _entry(
     is_future = (near.track == question["after_track"]) & (near.frame >= question["after_frame"])
     past, future = near[is_past], near[is_future]
     ends = (past[-1:], future[:1])
-    views = _scene_views(past, future, video.frame_size, with_pixels)
+    asked = [_as_detected(video, end) for end in ends]
     others = near[:0] if with_pixels else _neighbours(near[~(is_past | is_future)], ends)
+    views = _photo_views(ends, video.frame_size) if with_pixels else [_plot_view(past, future, others)] * 2
 
     sides = []
-    for own, end, view in zip((past, future), ends, views, strict=True):
-        named = NamedDetection.find(video.detections, int(end.detection[0]))
-        assert named is not None
+    for own, end, named, view in zip((past, future), ends, asked, views, strict=True):
         time, present = float(end.time[0]), others[others.frame == named.frame]
         boxes = [{"track": int(t), "box": _rounded(box)} for t, box in zip(present.track, present.box, strict=True)]
         scene = Shot(named.frame, time, list(named.box), view)
@@ -131,6 +130,14 @@ def _entry(
     return Entry(**facts, before=sides[0], after=sides[1], span=span, neighbours=paths, frame_size=video.frame_size)
 
 
+def _as_detected(video: Observations, end: _Rows) -> NamedDetection:
+    """Also puts the detection's own box in place of the smoothed one, so that the path meets the marked box."""
+    named = NamedDetection.find(video.detections, int(end.detection[0]))
+    assert named is not None
+    end.box[0] = named.box
+    return named
+
+
 def _neighbours(others: _Rows, ends: tuple[_Rows, _Rows]) -> _Rows:
     """The tracks that come nearest to either end."""
     distance = np.min([np.linalg.norm(others.centre - end.centre, axis=1) for end in ends], axis=0)
@@ -138,12 +145,16 @@ def _neighbours(others: _Rows, ends: tuple[_Rows, _Rows]) -> _Rows:
     return others[np.isin(others.track, nearest)]
 
 
-def _scene_views(past: _Rows, future: _Rows, frame_size: tuple[int, int] | None, with_pixels: bool) -> list[Box]:
-    ends = np.stack([past.box[-1], future.box[0]])
-    if not with_pixels:
-        centres = np.concatenate([past.centre, future.centre])
-        everything = np.concatenate([ends, np.pad(centres, ((0, 0), (0, 2)))])
-        return [_view(everything, SCENE_ASPECT, 1.25, 0)] * 2
+def _plot_view(past: _Rows, future: _Rows, others: _Rows) -> Box:
+    ends, centres = np.stack([past.box[-1], future.box[0]]), [past.centre, future.centre]
+    if not ends[:, 2:].any():  # points have no size to give the scale, so the nearest neighbour gives it
+        centre = others.centre[np.isin(others.frame, [past.frame[-1], future.frame[0]])]
+        centres.append(centre[np.argsort(np.linalg.norm(centre - ends[0, :2], axis=1))[:1]])
+    return _view(np.concatenate([ends, np.pad(np.concatenate(centres), ((0, 0), (0, 2)))]), SCENE_ASPECT, 1.25, 0)
+
+
+def _photo_views(rows: tuple[_Rows, _Rows], frame_size: tuple[int, int] | None) -> list[Box]:
+    ends = np.concatenate([row.box for row in rows])
     shared = _view(ends, SCENE_ASPECT, SCENE_MARGIN, LEAST_SCENE_PIXELS)
     own = [_view(end[None], SCENE_ASPECT, SCENE_MARGIN, LEAST_SCENE_PIXELS) for end in ends]
     views = [shared] * 2 if shared[3] <= MOST_SHARED_ZOOM * max(view[3] for view in own) else own
