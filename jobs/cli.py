@@ -15,7 +15,7 @@ from jobs.review import review
 from jobs.score import score
 from jobs.status import status
 from jobs.track import track
-from jobs.train import train
+from jobs.train import TrainCommand, train
 from tracking.errors import InputError, InputWarning
 from tracking.formats.retries import StorageError
 
@@ -26,8 +26,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, track, status, score, export, review, render, train):
+for command in (demo, track, status, score, export, review, render):
     app.command()(command)
+app.command(cls=TrainCommand)(train)
 
 
 def main() -> None:

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import pytest
 import safetensors.numpy
 
 from tests.jobs.commands import trackfleet, write_dataset
 from tracking.methods import METHODS
+from tracking.training.examples import load_labelled_videos
+from tracking.training.holding_out import split
 from tracking.weights import metadata, read_weights
 
 LEARNED = [name for name, method in METHODS.items() if method.has_weights]
@@ -32,6 +36,8 @@ def test_bad_calls_end_before_any_training(tmp_path):
         ((tmp_path / "empty", "--out", tmp_path / "w"), "empty"),
         ((dataset, "--out", tmp_path / "file" / "w"), "cannot be written"),
         ((dataset, "--out", tmp_path / "w", "--set", "widht=8"), "Did you mean 'width'"),
+        ((dataset, "--out", tmp_path / "w", "--from", tmp_path / "empty"), "no such weights"),
+        ((dataset, "--out", tmp_path / "w", "--from", "--set", "width=8"), "shape"),
     ]:
         ended = trackfleet("train", *arguments)
         assert (ended.code, cause in ended.err) == (2, True), ended.err
@@ -45,3 +51,23 @@ def test_unusable_weights_are_named(tmp_path):
         ended = trackfleet("track", dataset, "--out", tmp_path / "run", "--weights", tmp_path, "--workers", 0)
         assert ended.code == 2
         assert cause in ended.err and "crf-rnn.safetensors" in ended.err
+
+
+def test_fine_tuning_starts_from_the_shipped_weights_and_reports_held_out_scores(tmp_path):
+    dataset = write_dataset(tmp_path / "data")
+    ended = trackfleet("train", dataset, "--from", "--out", tmp_path / "w", "--effort", 0.001)
+    assert ended.code == 0, ended.err
+    rows = {line.split()[0]: line.split()[1:] for line in ended.out.splitlines()}
+    assert "Held out: " in ended.out
+    assert float(rows["before"][0]) > 80 and float(rows["after"][0]) > 80
+    shipped, tuned = (safetensors.numpy.load(read_weights("crf-rnn", folder)) for folder in (None, str(tmp_path / "w")))
+    assert 0 < max(abs(shipped[name] - tuned[name]).max() for name in shipped) < 0.02
+
+
+@pytest.mark.parametrize("count", [1, 8])
+def test_held_out_footage_is_not_learned_from(tmp_path, count):
+    video = load_labelled_videos(str(write_dataset(tmp_path / "data")))[0]
+    learned, held = split([replace(video, name=str(n)) for n in range(count)], 0.25, seed=0)
+    frames = [{(v.name[-1], frame) for v in part for frame in v.bare.truth.frame} for part in (learned, held)]
+    assert not frames[0] & frames[1]
+    assert len(frames[1]) / len(frames[0] | frames[1]) == pytest.approx(0.25, abs=0.05)

@@ -16,6 +16,8 @@ from tracking.layers import Classifier, tensor_for
 
 WARM_UP_SHARE = 0.03
 CLASSIFIER_BATCH = 1024
+FINE_TUNING_RATE = 0.1
+"""Of the usual learning rates: a few videos must not undo what many taught."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class Schedule:
     effort: float = 1.0
     """Scales every count of steps and clips."""
     progress: bool = True
+    fine_tuning: bool = False
+    """The networks are trained already."""
+
+    def optimiser(self, modules: Iterable[nn.Module], steps: int, rate: float, decay: float = 0.02) -> "Optimiser":
+        return Optimiser(modules, self.scaled(steps), rate * (FINE_TUNING_RATE if self.fine_tuning else 1), decay)
 
     def scaled(self, count: int) -> int:
         return max(round(count * self.effort), 2)
@@ -40,7 +47,7 @@ class Schedule:
 class Optimiser:
     """AdamW with a warm-up and a cosine decay over a known number of steps."""
 
-    def __init__(self, modules: Iterable[nn.Module], steps: int, rate: float, weight_decay: float = 0.02) -> None:
+    def __init__(self, modules: Iterable[nn.Module], steps: int, rate: float, weight_decay: float) -> None:
         self._parameters = [parameter for module in modules for parameter in module.parameters()]
         self._adam = torch.optim.AdamW(self._parameters, rate, weight_decay=weight_decay, fused=True)
         self._decay = torch.optim.lr_scheduler.LambdaLR(
@@ -59,7 +66,7 @@ class Optimiser:
 def minimise(
     module: nn.Module, batch_loss: Callable[[], Tensor], schedule: Schedule, steps: int, rate: float, description: str
 ) -> None:
-    optimiser = Optimiser([module], schedule.scaled(steps), rate)
+    optimiser = schedule.optimiser([module], steps, rate)
     for _ in schedule.repeat(steps, description):
         optimiser.step(batch_loss())
 

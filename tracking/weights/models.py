@@ -25,9 +25,13 @@ def dump_model(method: Method, model: nn.Module, training: Mapping[str, object])
     return safetensors.torch.save({name: value.cpu().clone() for name, value in model.state_dict().items()}, about)
 
 
+def shape_of(content: bytes) -> dict[str, object]:
+    return dict(json.loads(metadata(content)["shape"]))
+
+
 def build_model(method: Method, content: bytes, device: torch.device) -> nn.Module:
     try:
-        model: nn.Module = method.module("networks").Model(**json.loads(metadata(content)["shape"]))
+        model: nn.Module = method.module("networks").Model(**shape_of(content))
         model.load_state_dict(safetensors.torch.load(content))
     except (RuntimeError, TypeError, KeyError) as error:
         raise InputError(f"the weights do not fit the networks of {method.name}: {error}") from None
