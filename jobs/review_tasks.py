@@ -1,14 +1,12 @@
 """What workers do for `trackfleet review`: rank a video's questions, and illustrate those that reach the page."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import pyarrow as pa
 
 from jobs.finished_run import FinishedVideo
 from tracking.errors import InputError
 from tracking.formats.text import warn
-from tracking.recipe import Recipe
 from tracking.review.decisions import Decision
 from tracking.review.evidence import Entry, entries_for
 
@@ -16,9 +14,8 @@ from tracking.review.evidence import Entry, entries_for
 def rank_video(video: FinishedVideo, answered: Sequence[Decision]) -> pa.Table:
     from tracking.review.queue import review_queue  # imports torch, which illustrating does not need
 
-    recipe = video.settings.recipe
-    recipe = replace(recipe, weights=Recipe.build(recipe.method.name).weights)
-    return review_queue(video.observations(), video.tracks(), recipe, [decision.answer for decision in answered])
+    answers = [decision.answer for decision in answered]
+    return review_queue(video.observations(), video.tracks(), video.settings.recipe, answers)
 
 
 def illustrate_video(video: FinishedVideo, questions: pa.Table) -> list[Entry]:

@@ -8,6 +8,8 @@ import numpy as np
 from tracking.arrays import Floats, Ints
 
 NO_TRACK = -1
+VOUCHED = 1.0
+"""The confidence of a link that a reviewer confirmed."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """The links that may be wrong and those that may be missing, as crf-rnn sees them, whichever method made the tracks."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from tracking.arrays import Floats, Ints, run_bounds
-from tracking.identities import NO_TRACK, Identities
+from tracking.association import load_model
+from tracking.identities import NO_TRACK, VOUCHED, Identities
 from tracking.methods.crf_rnn.chains import Tracklets
 from tracking.methods.crf_rnn.graph import link_graph
 from tracking.methods.crf_rnn.inference import marginals
@@ -17,51 +19,70 @@ from tracking.methods.crf_rnn.settings import Settings
 from tracking.methods.crf_rnn.steps import candidate_steps
 from tracking.neighbours import FAR, adjacent_neighbours
 from tracking.observations import Observations
+from tracking.recipe import Recipe
 from tracking.windows import windows_of
 
+JUDGE = "crf-rnn"
 UNHEARD_OF = 0.3
 """Probability of a link that the method made without a confidence, and that is no candidate of the CRF's."""
-CLEAR_VIEW_SECONDS = 0.5
+CLEAR_VIEW_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
 class Doubts:
     """Pairs of rows of the video's detections."""
 
+    tail: Ints
+    head: Ints
+    """The two ends of the link."""
     before: Ints
     after: Ints
+    """Clear views near those ends, to ask about."""
     probability: Floats
     """That both show the same object."""
 
 
-def doubts_of(video: Observations, identities: Identities, model: Model) -> Doubts:
+def judge_for(recipe: Recipe) -> Model:
+    own = recipe.method.name == JUDGE and recipe.weights is not None
+    return cast(Model, load_model(recipe if own else Recipe.build(JUDGE), "cpu"))
+
+
+def doubts_of(video: Observations, identities: Identities, model: Model, apart: Ints | None = None) -> Doubts:
+    """`apart` holds pairs of rows that are known to show different objects."""
     rows, settings = np.flatnonzero(identities.track != NO_TRACK), Settings()
     tracked = _as_boxes(replace(video, detections=video.detections[rows]))
-    parts = [Doubts(rows[:0], rows[:0], np.zeros(0))]
+    apart = np.zeros((0, 2), dtype=np.int64) if apart is None else apart
+    parts: list[list[np.ndarray]] = [[*[rows[:0]] * 4, np.zeros(0)]]
     for seen, own in windows_of(tracked, settings.window_seconds, settings.overlap_seconds()):
         part, row = replace(tracked, detections=tracked.detections[seen]), rows[seen]
-        found = _doubts(part, identities.track[row], identities.link_confidence[row], model, settings)
-        inside = (found.after + seen.start >= own.start) & (found.after + seen.start < own.stop)
-        parts.append(Doubts(row[found.before[inside]], row[found.after[inside]], found.probability[inside]))
-    return Doubts(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Doubts)))
+        known = np.searchsorted(row, apart[np.isin(apart, row).all(axis=1)])
+        found = _doubts(part, Identities(identities.track[row], identities.link_confidence[row]), known, model)
+        inside = (found.head + seen.start >= own.start) & (found.head + seen.start < own.stop)
+        ends = (found.tail, found.head, found.before, found.after)
+        parts.append([*(row[each[inside]] for each in ends), found.probability[inside]])
+    return Doubts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _doubts(video: Observations, track: Ints, stated: Floats, model: Model, settings: Settings) -> Doubts:
+def _doubts(video: Observations, identities: Identities, apart: Ints, model: Model) -> Doubts:
+    settings, stated = Settings(), identities.link_confidence
     scene = Scene.of(video, model.detection.probability(screening_features(video)).clip(settings.min_confidence))
-    tracks = Tracklets.of(np.unique(track, return_inverse=True)[1], stated)
+    tracks = Tracklets.of(np.unique(identities.track, return_inverse=True)[1], stated)
     cuts = doubtful_links(scene, tracks, np.where(np.isnan(stated), _step_confidence(scene, tracks, model), stated))
-    pieces = tracks.cut(cuts)
-    graph = link_graph(scene, pieces, max(settings.gaps_seconds))
+    pieces = tracks.cut(cuts[stated[tracks.rows[cuts]] != VOUCHED])
+    graph, track = link_graph(scene, pieces, max(settings.gaps_seconds)), tracks.owner[pieces.first]
+    ruled_out = np.isin(graph.earlier * len(pieces) + graph.later, pieces.owner[apart] @ [len(pieces), 1])
+    graph = graph.only(~ruled_out)
     probability = marginals(scene, graph, model, settings)
 
-    later = pieces.owner[tracks.rows[cuts]]
-    unlisted = later[~np.isin(later, graph.later[graph.later == graph.earlier + 1])]
+    cut_off = np.flatnonzero(np.diff(track) == 0) + 1
+    unlisted = cut_off[~np.isin(cut_off, graph.later[graph.later == graph.earlier + 1])]
     earlier, later = np.append(graph.earlier, unlisted - 1), np.append(graph.later, unlisted)
     probability = np.append(probability, np.nan_to_num(stated[pieces.first[unlisted]], nan=UNHEARD_OF))
     before, after = _clearest(scene, pieces, tail=True)[earlier], _clearest(scene, pieces, tail=False)[later]
-    skips_a_piece = (track[before] == track[after]) & (later != earlier + 1)
+    skips_a_piece = (track[earlier] == track[later]) & (later != earlier + 1)
     asked = ~skips_a_piece & (scene.found.frame[before] < scene.found.frame[after])
-    return Doubts(before[asked], after[asked], probability[asked])
+    columns = (pieces.last[earlier], pieces.first[later], before, after, probability)
+    return Doubts(*(column[asked] for column in columns))
 
 
 def _step_confidence(scene: Scene, tracks: Tracklets, model: Model) -> Floats:

@@ -1,19 +1,16 @@
 """One video's questions for a reviewer, ranked by the expected number of rows that they put wrong."""
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 import pyarrow as pa
 
 from tracking.arrays import Bools, Ints
-from tracking.association import load_model
 from tracking.identities import NO_TRACK, Identities
-from tracking.methods.crf_rnn.networks import Model
 from tracking.observations import Observations
 from tracking.recipe import Recipe
 from tracking.review.corrections import Answer, identities_in
-from tracking.review.doubts import doubts_of
+from tracking.review.doubts import doubts_of, judge_for
 
 QUEUE = pa.schema(
     [
@@ -32,15 +29,13 @@ QUEUE = pa.schema(
         ("expected_wrong_rows", pa.float32()),
     ]
 )
-JUDGE = "crf-rnn"
 LEAST_DOUBT = 0.02
 
 
 def review_queue(video: Observations, tracks: pa.Table, recipe: Recipe, answered: Sequence[Answer] = ()) -> pa.Table:
     found = video.detections
     identities = identities_in(found, tracks)
-    judge = load_model(recipe if recipe.method.name == JUDGE else Recipe.build(JUDGE), "cpu")
-    doubts = doubts_of(video, identities, cast(Model, judge))
+    doubts = doubts_of(video, identities, judge_for(recipe))
     before, after, track = doubts.before, doubts.after, identities.track
     if len(before) == 0:
         return QUEUE.empty_table()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracking.arrays import Floats, Ints
+from tracking.arrays import Bools, Floats, Ints
 from tracking.camera_path import Points, boxes_around
 from tracking.features import log_of, squash, squash_xy, table
 from tracking.geometry import iou
@@ -29,6 +29,9 @@ class LinkGraph:
 
     def __len__(self) -> int:
         return len(self.earlier)
+
+    def only(self, kept: Bools) -> "LinkGraph":
+        return LinkGraph(self.tails, self.heads, self.earlier[kept], self.later[kept], self.features[kept])
 
 
 def link_graph(scene: Scene, tracklets: Tracklets, gap: float) -> LinkGraph:
