@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from tracking.arrays import Floats
+from tracking.arrays import Floats, Ints, run_bounds
 
 
 def perceptron(*widths: int) -> nn.Sequential:
@@ -39,3 +39,27 @@ class Classifier(nn.Module):
     @torch.no_grad()
     def probability(self, features: Floats) -> Floats:
         return probabilities(self(tensor_for(self, features)))
+
+
+class TrackConvolution(nn.Module):
+    """Reads rows that are ordered by track and time. Each layer sees twice as far, and never into another track."""
+
+    def __init__(self, features: int, width: int, depth: int, outputs: int) -> None:
+        super().__init__()
+        self.embed = perceptron(features, 2 * width, width)
+        self.layers = nn.ModuleList(nn.Linear(width, 3 * width) for _ in range(depth))
+        self.answer = perceptron(width, width, outputs)
+
+    def forward(self, features: Tensor, first: Tensor, last: Tensor) -> Tensor:
+        """`first` and `last` give, for each row, the limits of its track."""
+        state, row = self.embed(features), torch.arange(len(features), device=features.device)
+        for level, layer in enumerate(self.layers):
+            earlier, own, later = layer(state).chunk(3, dim=1)
+            before, after = torch.maximum(row - 2**level, first), torch.minimum(row + 2**level, last)
+            state = state + (earlier.index_select(0, before) + own + later.index_select(0, after)).relu()
+        return self.answer(state)
+
+    def along(self, features: Floats, track: Ints) -> Tensor:
+        bounds = run_bounds(track)
+        first, last = np.repeat(bounds[:-1], np.diff(bounds)), np.repeat(bounds[1:] - 1, np.diff(bounds))
+        return self(*(tensor_for(self, part) for part in (features, first, last)))

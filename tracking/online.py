@@ -56,7 +56,7 @@ class OnlineTracker(Protocol):
         """The video has ended: give the decisions that are left."""
 
 
-def run_online(tracker: OnlineTracker, video: Observations) -> Identities:
+def run_online(tracker: OnlineTracker, video: Observations, calibration: Calibration | None = None) -> Identities:
     """Feed a whole video, with its scores and appearance calibrated on all of it."""
     identities = Identities.none(len(video.detections))
 
@@ -65,7 +65,7 @@ def run_online(tracker: OnlineTracker, video: Observations) -> Identities:
             serial, track, confidence = (list(column) for column in zip(*decisions, strict=True))
             identities.track[serial], identities.link_confidence[serial] = track, confidence
 
-    for frame in frames_of(video, Calibration.of(video)):
+    for frame in frames_of(video, calibration or Calibration.of(video)):
         record(tracker.step(frame))
     record(tracker.flush())
     return identities

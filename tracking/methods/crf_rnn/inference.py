@@ -31,21 +31,25 @@ def associate(video: Observations, model: Model, settings: Settings) -> Identiti
 
 
 def _associate(video: Observations, model: Model, settings: Settings) -> Identities:
+    return model.judge.judged(video, *unjudged(video, model, settings))
+
+
+def unjudged(video: Observations, model: Model, settings: Settings) -> tuple[Identities, Floats]:
     """Link short, safe tracklets over ever longer gaps (Xiang et al., section 3)."""
-    rows, scene = confident_scene(video, model, settings)
+    confidence = model.detection.probability(screening_features(video))
+    rows, scene = confident_scene(video, confidence, settings)
     if scene is None:
-        return Identities.none(len(video.detections))
+        return Identities.none(len(video.detections)), confidence
     tracklets = reliable_tracklets(scene, model, settings)
     for gap, threshold in settings.rounds():
         tracklets = without_scraps(scene, tracklets, gap)
         graph = link_graph(scene, tracklets, gap)
         tracklets = with_best_links(scene, tracklets, graph, marginals(scene, graph, model, settings), threshold)
     real = model.track.probability(track_features(scene, tracklets)) >= settings.min_track_confidence
-    return tracklets.only(real).identities().spread(rows, len(video.detections))
+    return tracklets.only(real).identities().spread(rows, len(video.detections)), confidence
 
 
-def confident_scene(video: Observations, model: Model, settings: Settings) -> tuple[Ints, Scene | None]:
-    confidence = model.detection.probability(screening_features(video))
+def confident_scene(video: Observations, confidence: Floats, settings: Settings) -> tuple[Ints, Scene | None]:
     rows = np.flatnonzero(confidence >= settings.min_confidence)
     if len(rows) == 0:
         return rows, None

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from tracking.layers import Classifier, perceptron
+from tracking.link_judge import LinkJudge
 from tracking.methods.crf_rnn.difficult_pairs import EDGE_FEATURES
 from tracking.methods.crf_rnn.ends import END_FEATURES
 from tracking.methods.crf_rnn.graph import NODE_FEATURES
@@ -116,3 +117,4 @@ class Model(nn.Module):
         self.pairwise = PairwiseLstm(width)
         self.inference = Inference()
         self.track = Classifier(TRACK_FEATURES, 24)
+        self.judge = LinkJudge()

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -19,6 +20,7 @@ from tracking.methods.crf_rnn.inference import (
     confident_scene,
     reliable_tracklets,
     unary_of,
+    unjudged,
     with_best_links,
     without_scraps,
 )
@@ -32,8 +34,9 @@ from tracking.methods.crf_rnn.verdict import track_features
 from tracking.settings import setting
 from tracking.training.clips import endless_clips
 from tracking.training.examples import Example, LabelledVideo
+from tracking.training.judging import teach_judge
 from tracking.training.labelling import IGNORED, true_identities
-from tracking.training.loop import Optimiser, Schedule, fit_classifier
+from tracking.training.loop import Schedule, fit_classifier
 
 CLIP_BOXES = 3000
 CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 700, 6000, 1000
@@ -63,6 +66,7 @@ def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: S
     fit_classifier(model.step, samples, schedule, CLASSIFIER_STEPS, "step classifier")
     samples = _train_crf(model, scenes, plan, schedule)
     fit_classifier(model.track, samples, schedule, CLASSIFIER_STEPS // 3, "track classifier")
+    teach_judge(model.judge, clips, partial(unjudged, model=model, settings=Settings()), schedule)
 
 
 def _detection_sample(clip: Example, random: Generator) -> tuple[Floats, Bools]:
@@ -77,9 +81,8 @@ def _labelled_scenes(clips: Iterator[Example], model: Model, random: Generator) 
         # Each threshold breaks the same detections into other tracklets.
         settings = Settings(min_confidence=random.uniform(0.4, 0.8))
         # A classifier that rejects everything, as after a very short training, must not starve the later stages.
-        scene = confident_scene(clip.video, model, settings)[1] or Scene.of(
-            clip.video, np.ones(len(clip.video.detections))
-        )
+        confidence = model.detection.probability(screening_features(clip.video))
+        scene = confident_scene(clip.video, confidence, settings)[1] or Scene.of(clip.video, np.ones(len(confidence)))
         yield scene, true_identities(scene.found, clip.truth, scene.confidence)
 
 
@@ -98,6 +101,7 @@ def _train_crf(
     lessons: deque[Lesson] = deque(maxlen=KEPT_LESSONS)
     tracks: deque[tuple[Floats, Bools]] = deque(maxlen=CLASSIFIER_CLIPS)
     random, steps = schedule.random, schedule.scaled(CRF_STEPS)
+    taught_until, apart_until = (0, 0) if schedule.fine_tuning else (TAUGHT_SHARE * steps, APART_SHARE * steps)
 
     def add_clip(taught: bool) -> None:
         new_lessons, labelled_tracks = _play_rounds(model, *next(scenes), taught, random)
@@ -105,16 +109,16 @@ def _train_crf(
         tracks.append(labelled_tracks)
 
     for _ in schedule.repeat(FIRST_CLIPS, "clips"):
-        add_clip(taught=True)
-    optimiser = Optimiser([model.unary, model.pairwise, model.inference], steps, 3e-3, weight_decay=0.1)
+        add_clip(taught=not schedule.fine_tuning)
+    optimiser = schedule.optimiser([model.unary, model.pairwise, model.inference], CRF_STEPS, 3e-3, decay=0.1)
     for step in schedule.repeat(CRF_STEPS, "CRF"):
         if step % STEPS_A_CLIP == 0 or not lessons:
-            add_clip(taught=step < TAUGHT_SHARE * steps)
+            add_clip(taught=step < taught_until)
         batch: list[Lesson] = []
         while lessons and sum(map(len, batch)) < BATCH_NODES:
             batch.append(lessons[random.integers(len(lessons))])
         if batch:
-            optimiser.step(_loss(model, Lesson.merged(batch), plan.end_to_end and step >= APART_SHARE * steps))
+            optimiser.step(_loss(model, Lesson.merged(batch), plan.end_to_end and step >= apart_until))
     return list(tracks)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from tracking.arrays import Bools, Floats, Ints
+from tracking.calibration import Calibration
 from tracking.errors import InputWarning
 from tracking.identities import NO_TRACK, Identities
 from tracking.methods.mht_blstm.forest import MISS, Forest
@@ -28,7 +29,12 @@ ROOT_MISSES = 3
 
 
 def associate(video: Observations, model: Model, settings: Settings) -> Identities:
-    return run_online(Tracker(model, settings), video)
+    return model.judge.judged(video, *unjudged(video, model, settings))
+
+
+def unjudged(video: Observations, model: Model, settings: Settings) -> tuple[Identities, Floats]:
+    calibration = Calibration.of(video)
+    return run_online(Tracker(model, settings), video, calibration), calibration.confidence(video.detections.score)
 
 
 class Tracker:

@@ -5,6 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from tracking.layers import perceptron
+from tracking.link_judge import LinkJudge
 from tracking.looks import WIDTH
 from tracking.methods.mht_blstm.kinematics import MOTION_FEATURES
 
@@ -79,6 +80,7 @@ class Model(nn.Module):
         self.appearance = GatingLstm(WIDTH, appearance_embedding, templates * appearance_embedding, bilinear_appearance)
         self.appearance.start_as_running_means()
         self.joint = perceptron(2 * REPRESENTATION, 32, 1)
+        self.judge = LinkJudge()
 
     def both(self, moving: Tensor, looking: Tensor) -> Tensor:
         """The logit from the two networks' representations: appearance corrects what motion says."""

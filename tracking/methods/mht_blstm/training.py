@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 from torch import Tensor
@@ -9,16 +10,20 @@ from torch.nn import functional
 
 from tracking.arrays import Floats, Ints
 from tracking.layers import tensor_for
+from tracking.methods.mht_blstm.inference import unjudged
 from tracking.methods.mht_blstm.networks import GatingLstm, Model
 from tracking.methods.mht_blstm.proposals import Proposal, proposals_of
+from tracking.methods.mht_blstm.settings import Settings
 from tracking.settings import setting
 from tracking.training.clips import endless_clips
 from tracking.training.examples import LabelledVideo
+from tracking.training.judging import teach_judge
 from tracking.training.loop import Schedule, minimise
 
 CLIPS, CLIP_BOXES, PROPOSALS_A_CLIP = 500, 2500, 120
 MOTION_STEPS, APPEARANCE_STEPS, JOINT_STEPS = 8000, 400, 1000
 BATCH_PROPOSALS = 32
+JUDGE_CLIP_BOXES = 800
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,8 @@ def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: S
     fit(proposals, lambda batch: [model.motion.logit(moving(batch))[:, 0]], MOTION_STEPS, 4e-3, "motion")
     fit(with_looks, lambda batch: [model.appearance.logit(looking(batch))[:, 0]], APPEARANCE_STEPS, 1e-3, "appearance")
     fit(with_looks, all_three, JOINT_STEPS, 7e-4, "both")
+    short_clips = endless_clips(videos, random, JUDGE_CLIP_BOXES)
+    teach_judge(model.judge, short_clips, partial(unjudged, model=model, settings=Settings()), schedule)
 
 
 def _represent(network: GatingLstm, batch: list[tuple[Floats, Ints, Floats]]) -> Tensor:
