@@ -14,6 +14,7 @@ from jobs.render import render
 from jobs.review import review
 from jobs.score import score
 from jobs.status import status
+from jobs.sweep import sweep
 from jobs.track import track
 from jobs.train import TrainCommand, train
 from tracking.errors import InputError, InputWarning
@@ -29,6 +30,7 @@ app = typer.Typer(
 for command in (demo, track, status, score, export, review, render):
     app.command()(command)
 app.command(cls=TrainCommand)(train)
+app.command()(sweep)
 
 
 def main() -> None:

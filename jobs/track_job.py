@@ -39,7 +39,7 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
     _check_perception(videos, settings, execution)
 
     run = RunFolder(storage.absolute(out))
-    keys = _result_keys(videos, settings)
+    keys = result_keys(videos, settings)
     earlier = run.claim(storage.absolute(source), keys, settings.describe())
     log = JobLog.begin(run, keys)
     cache = run.use_cache(execution.cache and storage.absolute(execution.cache))
@@ -98,7 +98,7 @@ def _runs_detector(video: VideoSource) -> bool:
     return video.detections is None and video.pixels is not None and video.problem is None
 
 
-def _result_keys(videos: Sequence[VideoSource], settings: TrackSettings) -> dict[str, str]:
+def result_keys(videos: Sequence[VideoSource], settings: TrackSettings) -> dict[str, str]:
     """An edited plug-in or a checkpoint saved anew counts as a changed input."""
     described, detector = settings.describe(), settings.perception.detector
     version = "" if detector is None else detector_version(detector)

@@ -72,9 +72,17 @@ class Pairing:
 
 def pair_videos(tracks: Any, truth: Any) -> Pairing:
     """Pair by name. Each argument is a path, or a pyarrow or pandas table."""
-    tracked = _track_readers(tracks)
+    return _paired(_track_readers(tracks), tracks, truth, is_folder=_is_folder(tracks))
+
+
+def pair_before_tracking(videos: Iterable[str], source: str, truth: str) -> Pairing:
+    """As a run of these videos of `source` will be paired. Its readers find no tracks, until they are replaced."""
+    return _paired(dict.fromkeys(videos, _no_tracks), source, truth, is_folder=True)
+
+
+def _paired(tracked: dict[str, Callable[..., pa.Table]], tracks: Any, truth: Any, is_folder: bool) -> Pairing:
     true = _truth_readers(truth, tracked.keys())
-    if len(tracked) == len(true) == 1 and not (_is_folder(tracks) and _is_folder(truth)):
+    if len(tracked) == len(true) == 1 and not (is_folder and _is_folder(truth)):
         # The caller has pointed at one file or table, whose name need not be a video's.
         name = next(iter(tracked if _UNNAMED in true else true))
         tracked, true = dict.fromkeys([name], *tracked.values()), dict.fromkeys([name], *true.values())
