@@ -13,6 +13,8 @@ _WHOLE = re.compile(r"-?[0-9]{1,18}")
 _DECIMAL = re.compile(r"-?[0-9]+\.?[0-9]*([eE][-+]?[0-9]+)?")
 _STRAY_QUOTE = r'^[^"].*"|^"[^"]*$|^".*".'
 _NOT_A_ROW = r"^\s*([#/`]|$)"
+_MOST_BYTES_COPIED = 16 * 2**20
+"""After a larger file, no program ends soon enough to need the copy."""
 
 
 def column_types(first_row: Sequence[str], header: Sequence[str] | None) -> list[pa.DataType]:
@@ -38,7 +40,7 @@ def read_clean(
     names = [str(i) for i in range(len(types))]
     try:
         columns = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
+            pa.BufferReader(_owned_by_arrow(body) if body.size <= _MOST_BYTES_COPIED else body),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
@@ -64,3 +66,10 @@ def _any_match(cells: pa.Array, pattern: str) -> bool:
 
 def _holds(cells: pa.Array, text: str) -> bool:
     return pc.index(pc.utf8_trim_whitespace(cells), text).as_py() >= 0
+
+
+def _owned_by_arrow(body: pa.Buffer) -> pa.Buffer:
+    """Arrow's threads may free their input late. Freeing Python's bytes while Python exits aborts the process."""
+    copy = pa.BufferOutputStream()
+    copy.write(body)
+    return copy.getvalue()
