@@ -1,5 +1,6 @@
 """The `trackfleet` program: its commands, and how their errors end it."""
 
+import io
 import sys
 import traceback
 import warnings
@@ -35,6 +36,7 @@ app.command()(sweep)
 
 def main() -> None:
     _show_input_warnings_plainly()
+    _escape_what_cannot_be_printed()
     try:
         app(prog_name="trackfleet")
     except (InputError, ClusterError, StorageError) as error:
@@ -44,6 +46,12 @@ def main() -> None:
         # A library's error may quote a URL with its password.
         sys.excepthook = lambda *error: tell("".join(traceback.format_exception(*error)).rstrip())
         raise
+
+
+def _escape_what_cannot_be_printed() -> None:
+    """Under an ASCII locale or a Windows code page, one arrow or accent would cost the results and the exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _show_input_warnings_plainly() -> None:

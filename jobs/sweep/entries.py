@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from typing import Any
 
@@ -10,11 +10,12 @@ from jobs.sweep.spec_file import Section
 from tracking.errors import InputError, unknown_name
 from tracking.finish.settings import FinishSettings
 from tracking.formats.retries import retried
-from tracking.methods import Method, find_method
+from tracking.methods import METHODS, Method, find_method
 from tracking.recipe import Recipe
 from tracking.settings import build_settings
 
 MAX_GRID_POINTS = 1000
+ENTRY_KEYS = ("method", "weights", "set", "grid", "results")
 
 
 @dataclass(frozen=True)
@@ -38,19 +39,27 @@ class Entry:
         return self.name if self.recipe is None else self.recipe.method.name
 
 
-def read_entries(top: Section, datasets: Collection[str]) -> tuple[list[Entry], list[str]]:
-    """The sound entries, and the names of all but the grids' points."""
+def read_entries(top: Section, datasets: Collection[str], homes: Mapping[str, str]) -> tuple[list[Entry], list[str]]:
+    """The sound entries, and the names of all but the grids' points. `homes` is for keys that are misplaced."""
     methods, tables = top.texts("methods") or [], top.section("entries")
     names, entries = list(dict.fromkeys([*methods, *tables.values])), []
     if not names and "methods" not in top.values:
         top.mistakes.add("", 'names no method; add a line such as methods = ["kalman"] above the first [table]')
+    homes = {**{key: f"in set or grid, as in set = {{ {key} = ... }}" for key in _setting_names()}, **homes}
     for name in names:
-        own = tables.section(name).with_keys(("method", "weights", "set", "grid", "results"))
+        own = tables.section(name).with_keys(ENTRY_KEYS, homes)
         with top.mistakes.caught(own.where if name in tables.values else "methods"):
             if not name.strip() or "=" in name or not name.isprintable():
                 raise InputError(f"{name!r} cannot name an entry; use plain text with no =")
+            if name not in (*methods, *METHODS) and not own.values.keys() & {"method", "results"}:
+                raise InputError(f'{unknown_name("method", name, METHODS)} For a name of your own, add method = "..."')
             entries += [_outside(name, own, datasets)] if "results" in own.values else _with_grid(name, own)
     return entries, names
+
+
+def _setting_names() -> list[str]:
+    kinds = [FinishSettings, *(method.module("settings").Settings for method in METHODS.values())]
+    return [setting.name for kind in kinds for setting in fields(kind)]
 
 
 def _outside(name: str, own: Section, datasets: Collection[str]) -> Entry:
@@ -68,13 +77,11 @@ def _outside(name: str, own: Section, datasets: Collection[str]) -> Entry:
 def _with_grid(name: str, own: Section) -> list[Entry]:
     """The entry itself comes first: the grid is measured against it."""
     method, weights = find_method(own.get("method", str) or name), own.path("weights")
-    fixed, varied = own.section("set"), own.section("grid")
+    fixed, varied = own.section("set").with_keys(), own.section("grid").with_keys()
     changes = {
-        key.replace("-", "_"): text
-        for key, value in fixed.values.items()
-        if (text := _spelled(method, fixed, key, value)) is not None
+        key: text for key, value in fixed.values.items() if (text := _spelled(method, fixed, key, value)) is not None
     }
-    axes = {key.replace("-", "_"): axis for key in varied.values if (axis := _axis(method, varied, key))}
+    axes = {key: axis for key in varied.values if (axis := _axis(method, varied, key))}
     if (size := math.prod(map(len, axes.values()))) > MAX_GRID_POINTS:
         raise InputError(f"its grid has {size:,} points; the most is {MAX_GRID_POINTS:,}")
     recipe = retried(lambda: Recipe.build(method.name, changes, weights), weights or name)
@@ -101,8 +108,7 @@ def _axis(method: Method, grid: Section, key: str) -> list[str]:
 def _spelled(method: Method, section: Section, key: str, value: object) -> str | None:
     """One spelling for each value, so that 1 and 1.0 name the same entry. None if it is a mistake."""
     with section.mistakes.caught(section.where):
-        name = key.replace("-", "_")
-        return next(spelled(getattr(kind, name)) for kind in _settings(method, {key: value}) if hasattr(kind, name))
+        return next(spelled(getattr(kind, key)) for kind in _settings(method, {key: value}) if hasattr(kind, key))
     return None
 
 

@@ -50,9 +50,10 @@ def run_sweep(spec: str, out: str, execution: Execution, accept: bool) -> int:
         tell("interrupted: the same command again resumes the night")
         return INTERRUPTED
     verdicts = judge(results, past.references, plan.baseline, accept)
-    write_night(out, night.began, verdicts, {"code_version": version, "git_commit": commit})
     findings = Findings(plan, night.began, version, commit, past, verdicts)
     _publish(findings, night)
+    # Last, since it finishes the night: a call that dies before it has told its findings is resumed.
+    write_night(out, night.began, verdicts, {"code_version": version, "git_commit": commit})
     night.clear_older(plan.keep_nights)
     return findings.exit_code
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from jobs import storage
+from jobs.sweep.classes import check_classes
 from jobs.sweep.entries import Entry
 from jobs.sweep.spec import Dataset, read_spec
 from jobs.sweep.spec_file import Mistakes, read_spec_file
@@ -136,6 +137,7 @@ def _benchmark(dataset: Dataset, detections: str | None, out: str) -> Benchmark:
     check_available(
         dataset.perception, any(video.pixels and not (video.detections or video.problem) for video in videos)
     )
+    check_classes(videos, dataset.reading)
     if (truth := dataset.truth or where_truth_is(dataset.path, videos)) is None:
         raise InputError('has no ground truth; if that lies elsewhere, add truth = "FOLDER"', dataset.path)
     pairing = pair_before_tracking([video.name for video in videos], dataset.path, truth)

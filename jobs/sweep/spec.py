@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from jobs.options import parse_classes, parse_frame_size
-from jobs.sweep.entries import Entry, read_entries
+from jobs.sweep.entries import ENTRY_KEYS, Entry, read_entries
 from jobs.sweep.spec_file import Section
 from tracking.errors import InputError, unknown_name
 from tracking.formats.options import ReadOptions
@@ -23,6 +23,12 @@ _PERCEPTION = {"detector": str, "appearance": str, "image_size": int, "min_score
 _SCORING = {"rules": str, "cutoff": float, "metric": str, "tolerance": float}
 _OPTIONS = (*_READING, *_PERCEPTION, *_SCORING, "frame_size", "classes", "detections", "class_map")
 _TOP_KEYS = ("methods", "datasets", "entries", "baseline", "keep_nights", *_OPTIONS)
+# TOML gives a line to the table above it, so a key that is added at the end lands in the wrong one.
+_HOMES = {
+    **dict.fromkeys(_TOP_KEYS, "above the first [table]"),
+    **dict.fromkeys(_OPTIONS, "above the first [table], or to a dataset"),
+    **{key: "in an [entries.NAME] table" for key in ENTRY_KEYS if key != "method"},
+}
 
 
 @dataclass(frozen=True)
@@ -51,12 +57,12 @@ class Spec:
 
 def read_spec(file: Section) -> Spec:
     """What is sound in it. The rest is in `file.mistakes`."""
-    top = file.with_keys(_TOP_KEYS)
+    top = file.with_keys(_TOP_KEYS, _HOMES)
     shared, listed = _options(top), top.section("datasets")
     if not listed.values:
         top.mistakes.add("", 'names no dataset; add [datasets], and below it a line such as mot17 = "data/mot17"')
     datasets = [dataset for name in listed.values if (dataset := _dataset(name, listed, shared)) is not None]
-    entries, names = read_entries(top, listed.values.keys())
+    entries, names = read_entries(top, listed.values.keys(), _HOMES)
     baseline, keep_nights = top.get("baseline", str), top.get("keep_nights", int)
     if baseline is not None and baseline not in names:
         top.mistakes.add("baseline", unknown_name("entry", baseline, names))
@@ -73,7 +79,7 @@ def _dataset(name: str, listed: Section, shared: Mapping[str, Any]) -> Dataset |
         listed.mistakes.add(listed.where, f"{name!r} cannot name a dataset; use plain text with no /")
         return None
     if isinstance(listed.values[name], dict):
-        own = listed.section(name).with_keys(("path", "truth", *_OPTIONS))
+        own = listed.section(name).with_keys(("path", "truth", *_OPTIONS), _HOMES)
         path, truth, options = own.path("path"), own.path("truth"), {**shared, **_options(own)}
         if "path" not in own.values:
             own.mistakes.add(own.where, 'has no path; add path = "FOLDER"')

@@ -4,6 +4,7 @@ import os
 import posixpath
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ _ADVICE_BY_PATTERN = {
     "[\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb]": 'it has curly quotes; type straight ones, as in "kalman"',
     "[\u00a0\u2000-\u200f\u202f\u2060\u3000]": "it has a non-breaking or invisible space; type a plain one",
     r"\\": _BACKSLASH_ADVICE,
+    "^```": "take away Markdown's fence",
     r"=\s*\d+,\d+\s*$": "write decimals with a point",
     r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in small letters",
     r"=\s*\[?\s*(?!true|false)[A-Za-z./~]": "put text in quotes",
@@ -64,12 +66,14 @@ class Section:
     def at(self, key: str) -> str:
         return f"{self.where}.{key}" if self.where else key
 
-    def with_keys(self, known: Collection[str]) -> "Section":
-        """`camera-motion`, as on the command line, is `camera_motion`."""
+    def with_keys(self, known: Collection[str] | None = None, homes: Mapping[str, str] | None = None) -> "Section":
+        """`camera-motion`, as on the command line, is `camera_motion`. `homes` says where other keys belong."""
         values: dict[str, Any] = {}
         for key, value in self.values.items():
-            if (name := key.replace("-", "_")) not in known:
-                self.mistakes.add(self.where, unknown_name("key", key, known))
+            name = key.replace("-", "_")
+            if known is not None and name not in known:
+                home = (homes or {}).get(name)
+                self.mistakes.add(self.where, f"{key} belongs {home}" if home else unknown_name("key", key, known))
             elif name in values:
                 self.mistakes.add(self.at(name), "is given twice")
             else:
@@ -95,11 +99,14 @@ class Section:
         return list(dict.fromkeys(texts)) or None
 
     def path(self, key: str) -> str | None:
-        return None if (text := self.get(key, str)) is None else self.resolved(text)
+        with self.mistakes.caught(self.at(key)):
+            return None if (text := self.get(key, str)) is None else self.resolved(text)
+        return None
 
     def resolved(self, path: str) -> str:
-        if storage.is_plain_path(path) and not os.path.exists(os.path.join(self.folder, path)):
-            path = path.replace("\\", "/")
+        path = re.sub(r"\$\{(\w+)\}", lambda found: _variable(found[1]), path)
+        if storage.is_plain_path(path):
+            path = _as_on_disk(path, self.folder)
         if not storage.is_relative(path):
             return storage.absolute(path)
         scheme, separator, inner = self.folder.rpartition("://")
@@ -119,6 +126,23 @@ class Section:
         else:
             return value.strip()
         return None
+
+
+def _as_on_disk(path: str, folder: str) -> str:
+    """Windows writes backslashes, and macOS writes a letter and its accent apart."""
+    try:
+        os.fsencode(path)
+    except UnicodeEncodeError:
+        raise InputError("this locale cannot name such a file; set PYTHONUTF8=1", path) from None
+    slashed = path.replace("\\", "/")
+    spellings = (path, slashed, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")))
+    return next((one for one in spellings if os.path.exists(os.path.join(folder, one))), slashed)
+
+
+def _variable(name: str) -> str:
+    if not (value := os.environ.get(name)):
+        raise InputError(f"the environment variable {name} is not set")
+    return value
 
 
 def read_spec_file(path: str) -> Section:

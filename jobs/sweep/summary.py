@@ -54,7 +54,7 @@ def _table(findings: Findings, benchmarks: Sequence[Benchmark]) -> Iterator[str]
         for benchmark in benchmarks
     }
     entries = list(dict.fromkeys(name for results in rows.values() for name in results))
-    yield _row(["detections", *map(_code, entries)])
+    yield _row(["dataset", *map(_code, entries)])
     yield "|---" * (1 + len(entries)) + "|"
     for benchmark, results in rows.items():
         name = _text(benchmark.dataset.name) + (f", {_code(benchmark.detections)}" if benchmark.detections else "")

@@ -1,30 +1,23 @@
 """`trackfleet sweep` over several nights."""
 
 import json
+import shlex
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import pyarrow.parquet as pq
 import pytest
 
-from jobs.sweep import work
-from tests.browser import open_browser
+from jobs.sweep import job, work
 from tests.jobs.clips import DETECTOR, Diary, write_clip
-from tests.jobs.commands import Ended, track, trackfleet, write_video
+from tests.jobs.commands import track, trackfleet, write_video
+from tests.jobs.sweeps import SPEC, SPOILED, sweep, totals, write_perfect_results
+from tests.ray_cluster import shared_cluster
 from tests.s3_server import Bucket
+from tracking import association
 
-SPEC = 'methods = ["kalman"]\nkeep_nights = 2\n[datasets]\nwalk = "dataset"\n'
-SPOILED = SPEC + "[entries.kalman]\nset = { min_hits = 25 }\n"
-
-
-def sweep(dataset: Path, spec: str | bytes = SPEC, *options: object) -> Ended:
-    file = dataset.with_name("spec.toml")
-    file.write_bytes(spec if isinstance(spec, bytes) else spec.encode())
-    return trackfleet("sweep", file, "--out", dataset.with_name("out"), "--workers", 0, *options)
-
-
-def totals(dataset: Path) -> list[dict]:
-    return [row for row in pq.read_table(dataset.with_name("out") / "history").to_pylist() if row["video"] is None]
+THEIRS = '[entries.theirs]\nresults = { walk = "theirs" }\n'
 
 
 def test_scores_equal_those_of_track_and_score(dataset: Path, run: Path) -> None:
@@ -112,35 +105,72 @@ def test_everything_may_be_on_s3(dataset: Path, bucket: Bucket) -> None:
     assert sum(name.endswith("night.json") for name in bucket.contents("out/nights")) == 1
 
 
-def test_all_mistakes_are_named_before_any_work(dataset: Path) -> None:
-    spec = 'tolerence = 1\nbaseline = "kalmn"\n' + SPOILED.replace("min_hits", "min_hit").replace('"dataset"', '"no"')
+def test_a_new_night_tracks_afresh_and_records_what_it_ran(dataset: Path) -> None:
+    with patch.object(association, "make_tracks", wraps=association.make_tracks) as make_tracks:
+        assert [sweep(dataset).code for _ in range(2)] == [0, 0]
+    assert make_tracks.call_count == 6
+    first, second = totals(dataset)
+    assert first["night"] < second["night"]
+    assert (second["dataset"], second["method"], second["frames"]) == ("walk", "kalman", 110)
+    assert json.loads(second["settings"])["min_hits"] == 3 and second["frames_per_second"] > 0
+
+
+def test_a_night_that_has_not_told_its_findings_is_not_finished(dataset: Path) -> None:
+    with patch.object(job, "report_page", side_effect=KeyboardInterrupt):
+        assert sweep(dataset).code == 130
+    assert "resuming" in sweep(dataset).err and len(totals(dataset)) == 1
+
+
+def test_small_drops_add_up(dataset: Path) -> None:
+    spec, detections = "tolerance = 1.5\n" + SPEC, dataset / "long/det/det.txt"
+    codes = [sweep(dataset, spec).code]
+    for _ in range(2):
+        detections.write_text("".join(detections.read_text().splitlines(keepends=True)[:-3]))
+        codes.append(sweep(dataset, spec).code)
+    first, second, third = (row["HOTA"] for row in totals(dataset))
+    assert max(first - second, second - third) < 1.5
+    assert codes == [0, 0, 3]
+
+
+def test_a_failed_trial_leaves_the_others_whole(dataset: Path) -> None:
+    (write_perfect_results(dataset) / "long.txt").write_text("1,1,9,9,9,9,1\n2,1,oops,9,9,9,1\n")
+    ended = sweep(dataset, 'baseline = "kalman"\n' + SPEC + THEIRS)
+    assert ended.code == 1 and "long.txt, line 2" in ended.out
+    assert "| walk | 100.0 / 100.0 / 0 | failed |" in ended.out
+    assert (dataset.with_name("out") / "summary.md").read_text() == ended.out
+
+
+def test_a_grids_winner_is_scored_on_videos_that_did_not_pick_it(tmp_path: Path) -> None:
+    """Asking for ten detections rids one video of a ghost, and costs the other its only walker."""
+    dataset, spec = tmp_path / "dataset", SPEC + "[entries.kalman.grid]\nmin_hits = [10]\n"
+    write_video(dataset / "brief", frames=5, walkers=1)
+    with write_video(dataset / "haunted", walkers=1).open("a") as detections:
+        detections.writelines(f"{frame},-1,900,600,40,100,0.9,-1,-1,-1\n" for frame in range(1, 10))
     ended = sweep(dataset, spec)
-    assert ended.code == 2 and not dataset.with_name("out").exists()
-    assert all(part in ended.err for part in ("4 mistakes", "'tolerance'?", "'kalman'?", "'min_hits'?", "no such file"))
+    own, winner = totals(dataset)
+    assert winner["HOTA"] > own["HOTA"]
+    held_out = 100 * (30 / (30 + 9 + 5)) ** 0.5  # each video gets the setting that is wrong for it
+    assert f"HOTA {held_out:.2f} on videos that did not pick it ({winner['HOTA']:.2f} on those" in ended.out
+    options = shlex.split(next(line for line in ended.out.splitlines() if line.startswith("    --method")))
+    assert trackfleet("track", dataset, "--out", tmp_path / "run", *options, "--workers", 0).code == 0
+    scores = trackfleet("score", tmp_path / "run", "--truth", dataset, "--json", "--workers", 0).out
+    assert json.loads(scores)["combined"]["HOTA"] == winner["HOTA"]
 
 
-def test_a_spec_saved_in_other_ways_is_read_alike_or_refused(dataset: Path) -> None:
-    plain, windows = sweep(dataset, SPEC, "--check"), SPEC.replace("\n", "\r\n").replace('"dataset"', r"'.\dataset'")
-    assert plain.code == 0
-    for encoding in ("utf-8-sig", "utf-16", "utf-16-be"):
-        assert sweep(dataset, windows.encode(encoding), "--check") == plain
-    for path, advice in (("“dataset”", "curly"), (r'"data\new"', "backslash"), (r'"C:\Users"', "backslash")):
-        assert advice in sweep(dataset, SPEC.replace('"dataset"', path)).err
+def test_a_history_that_cannot_be_read_is_not_passed_over(dataset: Path) -> None:
+    sweep(dataset)
+    (file,) = dataset.parent.glob("out/history/*")
+    pq.write_table(pq.read_table(file).replace_schema_metadata({"format_version": "2"}), file)
+    assert f"{file}: has format 2" in sweep(dataset).err
+    file.write_bytes(file.read_bytes()[:100])
+    ended = sweep(dataset)
+    assert ended.code == 2 and f"{file}: is damaged" in ended.err
 
 
-def test_the_report_shows_a_baseline_a_grid_and_outside_results(dataset: Path, tmp_path: Path) -> None:
-    (tmp_path / "theirs").mkdir()
-    for video in dataset.iterdir():
-        shutil.copy(video / "gt/gt.txt", tmp_path / f"theirs/{video.name}.txt")
-    more = 'grid = { min_hits = [2, 40] }\n[entries."<b>&"]\nresults = { walk = "theirs" }\n'
-    assert sweep(dataset, SPOILED + more).code == 0
-    ended = sweep(dataset, 'baseline = "<b>&"\n' + SPOILED + more)
-    assert ended.code == 3 and "1 regression" in ended.out
-    with open_browser(tmp_path) as browser:
-        browser.open(tmp_path / "out/report.html")
-        assert "beside the baseline <b>&" in browser.text("#news")
-        assert browser.text("#grids code") == "--method kalman --set min_hits=2"
-        assert len(browser.find_all("#history circle.night")) == 4
-        browser.find("#leaderboard button").click()
-        assert len(browser.find_all("#leaderboard tbody tr")) == 4
-        assert browser.problems() == []
+def test_a_night_as_a_ray_job_equals_one_in_process(dataset: Path) -> None:
+    write_perfect_results(dataset)
+    sweep(dataset, SPOILED + "grid = { min_hits = [2, 40] }\n" + THEIRS)
+    spec, out = dataset.with_name("spec.toml"), dataset.with_name("out")
+    ended = shared_cluster().submit("python", "-m", "jobs", "sweep", str(spec), "--out", str(out))
+    assert ended.returncode == 0, ended.stdout + ended.stderr
+    assert [row["status"] for row in totals(dataset)] == ["new"] * 4 + ["unchanged"] * 4

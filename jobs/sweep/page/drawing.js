@@ -37,14 +37,15 @@ function roundTicks([low, high]) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => +((first + n) * step).toPrecision(10));
 }
 
-function chart(name, [width, height], across, up, ticks) {
-  const x = scale(across, 46, width - 12), y = scale(up, height - 26, 8);
+function chart(name, [width, height], across, up, ticks, caption) {
+  const x = scale(across, 46, width - 12), y = scale(up, height - 44, 8);
   const svg = make("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": name },
     roundTicks(up).map((tick) => [
       make("line.rule", { x1: 46, x2: width - 12, y1: y(tick), y2: y(tick) }),
       make("text", { x: 40, y: y(tick) + 4, "text-anchor": "end" }, `${tick}`),
     ]),
-    ticks.map(([at, label]) => make("text", { x: x(at), y: height - 6, "text-anchor": "middle" }, label)));
+    ticks.map(([at, label]) => make("text", { x: x(at), y: height - 24, "text-anchor": "middle" }, label)),
+    make("text.caption", { x: (width + 34) / 2, y: height - 5, "text-anchor": "middle" }, caption));
   const add = (...shapes) => svg.append(...present(shapes));
   const dot = (kind, at, value, r, tip, style = {}) =>
     add(make(`circle.${kind}`, { cx: x(at), cy: y(value), r, ...style }, make("title", {}, tip)));

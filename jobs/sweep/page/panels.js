@@ -37,6 +37,7 @@ function showLeaderboard(bench, withGrids = false) {
         : score && make("small", {}, trial.entry === data.baseline ? "baseline" : "leader"),
       ...classes.map((label) => trial.classes[label]?.toFixed(bench.decimals) ?? "–"),
       ...others.map((name) => trial.scores[name]?.toFixed(name === "IDSW" ? 0 : 1) ?? "–"),
+      trial.speed ? Math.round(trial.speed).toLocaleString("en") : "–",
       change(bench, trial),
     ];
   });
@@ -45,18 +46,19 @@ function showLeaderboard(bench, withGrids = false) {
     : "Ranges are 95% intervals over videos. A difference is paired, and coloured where it is beyond noise.";
   const about = `Videos: ${bench.videos}. Rules: ${bench.rules ?? "unknown"}. Tolerance: ${bench.tolerance}.`;
   fill("leaderboard", heading(`Leaderboard of ${bench.name}`, `${about} ${bench.sign < 0 ? "Lower is better. " : ""}${certainty}`),
-    table(["entry", bench.metric, "", bench.yardstick && `beside ${bench.yardstick}`, ...classes, ...others, "tonight"], rows),
+    table(["entry", bench.metric, "", bench.yardstick && `beside ${bench.yardstick}`, ...classes, ...others, "frames/s", "tonight"], rows),
     points > 0 && make("button", { onclick: () => showLeaderboard(bench, !withGrids) }, `${withGrids ? "Hide" : "Show"} grid points (${points})`));
 }
 
-function showHistory(bench) {
-  const trials = mainTrials(bench), last = data.nights.length - 1;
-  const scores = trials.flatMap((trial) => trial.history.map((night) => night?.score ?? null)).filter((score) => score !== null);
+function showHistory(bench, alone = null) {
+  const scoresOf = (trial) => trial.history.map((night) => night?.score ?? null).filter((score) => score !== null);
+  const all = mainTrials(bench).filter((trial) => scoresOf(trial).length), trials = alone ? [alone] : all;
+  const scores = trials.flatMap(scoresOf), last = data.nights.length - 1;
   if (!scores.length) return fill("history", heading("History", "No night has a whole result."));
   const isOneDay = data.nights[0].slice(0, 10) === data.nights[last].slice(0, 10), every = Math.ceil((last + 1) / 8);
   const ticks = data.nights.map((night, at) => [at, isOneDay ? night.slice(11, 16) : night.slice(5, 10)]).filter(([at]) => (last - at) % every === 0);
   const margin = 0.3 + last / 40;
-  const plot = chart("History", [570, 270], [-margin, last + margin], extent(scores, 4 * bench.tolerance), ticks);
+  const plot = chart("History", [570, 270], [-margin, last + margin], extent(scores, 4 * bench.tolerance), ticks, "night, in UTC");
   for (const trial of trials) {
     trial.history.forEach((night, at) => {
       if (night?.score == null) return;
@@ -66,8 +68,11 @@ function showHistory(bench) {
       if (["regression", "accepted"].includes(night.status)) plot.dot(`ring.${night.status}`, at, night.score, 8, tip);
     });
   }
+  const key = (trial) => make("button", {
+    title: "Show it alone", "aria-pressed": trial === alone, onclick: () => showHistory(bench, trial === alone ? null : trial),
+  }, named(trial));
   fill("history", heading("History", `${bench.metric} by night. Red rings are regressions; a failed night leaves a gap.`),
-    plot.svg, make("p.legend", {}, trials.map((trial) => make("span", {}, named(trial)))));
+    plot.svg, make("p.legend", {}, all.map(key)));
 }
 
 function showSpeed(bench) {
@@ -77,7 +82,7 @@ function showSpeed(bench) {
   const ticks = [0, 1, 2, 3, 4, 5, 6].flatMap((power) => (across[1] - across[0] > 3 ? [1] : [1, 2, 5]).map((lead) => lead * 10 ** power))
     .map((speed) => [Math.log10(speed), speed.toLocaleString("en")]).filter(([at]) => across[0] < at && at < across[1]);
   const up = extent(trials.map((trial) => trial.score.value), 4 * bench.tolerance);
-  const plot = chart("Accuracy against speed", [570, 290], across, up, ticks), placed = [];
+  const plot = chart("Accuracy against speed", [570, 300], across, up, ticks, "frames a second of association, on a log scale"), placed = [];
   for (const { entry, grid_of, speed, score } of trials) {
     const at = Math.log10(speed), tip = `${entry}: ${fixed(bench, score.value)} at ${speed.toFixed(0)} frames a second`;
     plot.dot(grid_of ? "minor" : "entry", at, score.value, grid_of ? 3.5 : 6, tip, tint(grid_of ?? entry));
@@ -88,7 +93,8 @@ function showSpeed(bench) {
     placed.push({ x, y });
     plot.add(make("text.label", { x, y, "text-anchor": isRight ? "end" : "start", ...tint(entry) }, entry));
   }
-  fill("speed", heading("Accuracy against speed", `${bench.metric} by frames a second of association. Small dots are grid points.`), plot.svg);
+  const minor = trials.some((trial) => trial.grid_of) ? " Small dots are grid points." : "";
+  fill("speed", heading("Accuracy against speed", `${bench.metric}: better is ${bench.sign > 0 ? "up" : "down"} and to the right.${minor}`), plot.svg);
 }
 
 function showChanged(bench) {
@@ -105,20 +111,20 @@ function showChanged(bench) {
 
 function effect(bench, grid, { setting, best, values }) {
   const up = extent(grid.effects.flatMap((one) => one.values.flatMap(([, scores]) => scores)), 2 * bench.tolerance);
-  const plot = chart(setting, [380, 190], [-0.5, values.length - 0.5], up, values.map(([value], at) => [at, value]));
+  const plot = chart(setting, [380, 210], [-0.5, values.length - 0.5], up, values.map(([value], at) => [at, value]), setting);
   const means = values.map(([, scores], at) => [at, scores.reduce((a, b) => a + b) / scores.length]), style = tint(grid.entry);
   plot.path(means, style);
   values.forEach(([value, scores], at) => {
     for (const score of scores) plot.dot("minor", at, score, 3, fixed(bench, score), style);
     plot.dot("mean", ...means[at], 5, `mean ${fixed(bench, means[at][1])}`, style);
-    if (value === best) plot.dot("ring.better", ...means[at], 9, "the winner's value");
+    if (value === best) plot.dot("ring.winner", ...means[at], 9, "the winner's value");
   });
-  return make("figure", {}, make("h3", {}, setting), plot.svg);
+  return make("figure", {}, plot.svg);
 }
 
 function showGrids(bench) {
   fill("grids", bench.grids.map((grid) => make("section", {},
-    heading(`Each setting's effect on ${grid.entry}`, `Lines join the mean ${bench.metric} over the other settings. A green ring marks the winner's value.`),
+    heading(`Each setting's effect on ${grid.entry}`, `Lines join the mean ${bench.metric} over the other settings. A white ring marks the winner's value.`),
     grid.story.map((line) => make("p", {}, line)), make("code", {}, grid.options),
     make("div.effects", {}, grid.effects.map((one) => effect(bench, grid, one))))));
 }
