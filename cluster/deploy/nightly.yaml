@@ -1,4 +1,4 @@
-# A run each night, for KubeRay 1.6 or later with the feature gate RayCronJob. Replace REGISTRY, TAG and BUCKET.
+# A sweep each night, for KubeRay 1.6 or later with the feature gate RayCronJob. Replace REGISTRY, TAG and BUCKET.
 apiVersion: ray.io/v1
 kind: RayCronJob
 metadata:
@@ -6,12 +6,12 @@ metadata:
 spec:
   schedule: "0 1 * * *"
   jobTemplate:
-    # The night's command. It goes through a shell.
+    # The same --out each night, since it holds the history.
     entrypoint: >-
-      trackfleet track s3://BUCKET/benchmark --out s3://BUCKET/nightly/$(date -u +%F) --score
+      trackfleet sweep s3://BUCKET/nightly.toml --out s3://BUCKET/nightly
       --wait-for-nodes 1800
     activeDeadlineSeconds: 28800 # nothing else keeps one night from running into the next
-    backoffLimit: 1
+    backoffLimit: 0 # a regression fails the job, and a retry would run a whole new night
     shutdownAfterJobFinishes: true
     ttlSecondsAfterFinished: 600
     rayClusterSpec:
