@@ -1,0 +1,98 @@
+"""Our two best methods beside the best tracker of the `trackers` package, on the same val detections.
+
+python -m benchmarks.beside_peers --cache DIR [--weights DIR]
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from benchmarks.accuracy import cell
+from benchmarks.peers import PEERS, peer_identities
+from benchmarks.pixels import DETECTIONS, pixel_videos
+from tests.shared_data import data_folder
+from tracking.association import make_tracks
+from tracking.finish import finish
+from tracking.finish.settings import FinishSettings
+from tracking.formats.discovery import find_videos
+from tracking.formats.truth import Truth, find_truth, read_truth
+from tracking.loading import ReadOptions, load_observations
+from tracking.metrics import Counts, Scores, count_video, summarise
+from tracking.observations import Observations
+from tracking.perception import PerceptionOptions
+from tracking.recipe import Recipe
+from tracking.training.labelled_frames import on_labelled_frames, renumbered
+
+METHODS = ("crf-rnn", "mht-blstm")
+FINISHES = (FinishSettings(fill_seconds=2 / 3, smooth=False), FinishSettings())
+
+Videos = list[tuple[Observations, Truth]]
+
+
+def boxes_only(dataset: str, detections: str | None = None) -> Videos:
+    folder = str(data_folder() / "val" / dataset)
+    truths = {source.name: read_truth(source) for source in find_truth(folder)}
+    options = ReadOptions(camera_motion="file"), PerceptionOptions(appearance="none")
+    return [(load_observations(source, *options), truths[source.name]) for source in find_videos(folder, detections)]
+
+
+def slowed(video: Observations, truth: Truth, fps: float) -> tuple[Observations, Truth]:
+    """As if filmed at about that rate: the other frames are neither tracked nor scored."""
+    frame = truth.table["frame"].to_numpy()
+    truth = replace(truth, labelled=range(1, frame.max() + 1, round(video.clock.fps / fps)))
+    table = truth.table.set_column(0, "frame", pa.array(renumbered(frame, truth), truth.table["frame"].type))
+    return on_labelled_frames(video, truth), replace(truth, table=table.filter(truth.covers(frame)))
+
+
+def rows(cache: Path) -> Iterator[tuple[str, Videos, str | None]]:
+    """Each row's name, its videos, and the one class to score, if any."""
+    yield "kitti, cars", boxes_only("kitti"), "car"
+    yield "kitti, pedestrians", boxes_only("kitti"), "pedestrian"
+    yield "mot17, `dpm`", boxes_only("mot17", "dpm"), None
+    mot17 = boxes_only("mot17", "det")
+    yield "mot17, `det`", mot17, None
+    for fps in (10, 5):
+        yield f"mot17, `det`, {fps} frames a second", [slowed(*video, fps) for video in mot17], None
+    for name in DETECTIONS:
+        videos = pixel_videos("val", name, cache)
+        yield f"with pixels, `{name}`", [(replace(v.seen, camera=v.measured_camera), v.truth) for v in videos], None
+
+
+def scored(tracks: Iterable[pa.Table], videos: Videos, only: str | None) -> Scores:
+    total = Counts()
+    for table, (_, truth) in zip(tracks, videos, strict=True):
+        by_class = count_video(table, truth.table, truth.kind)
+        total = sum((counts for name, counts in by_class.items() if only in (None, name)), total)
+    return summarise(total)
+
+
+def best_peers(videos: Videos, only: str | None) -> Iterator[str]:
+    answers = {name: [(video, peer_identities(kind, video)) for video, _ in videos] for name, kind in PEERS.items()}
+    for settings in FINISHES:
+        scores = {
+            name: scored((finish(video, identities, settings, "video") for video, identities in each), videos, only)
+            for name, each in answers.items()
+        }
+        best = max(scores, key=lambda name: scores[name]["HOTA"])
+        yield f"{cell(scores[best])}, {best}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cache", type=Path, required=True, help="keeps the perception for the next call")
+    parser.add_argument("--weights")
+    call = parser.parse_args()
+    warnings.simplefilter("ignore")
+    recipes = [Recipe.build(method, weights=call.weights) for method in METHODS]
+    print(f"| val data | `{'` | `'.join(METHODS)}` | best peer | best peer with our finish |\n|---|---|---|---|---|")
+    for name, videos, only in rows(call.cache):
+        ours = [scored((make_tracks(v, recipe, "video") for v, _ in videos), videos, only) for recipe in recipes]
+        print(f"| {' | '.join([name, *map(cell, ours), *best_peers(videos, only)])} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
