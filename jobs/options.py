@@ -28,6 +28,17 @@ Address = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT", help="A Ray cluster to join. Default: RAY_ADDRESS, or else an embedded Ray."),
 ]
+GpusPerTask = Annotated[
+    float | None,
+    typer.Option(min=0, metavar="G", help="The share of a GPU for each chunk that uses a network. Default: 1, if any."),
+]
+AssociateGpus = Annotated[
+    float, typer.Option(min=0, metavar="G", help="The share of a GPU that each association task gets.")
+]
+WaitForNodes = Annotated[
+    float,
+    typer.Option(metavar="S", help="Seconds to wait for a node that can take the tasks, as an autoscaler needs."),
+]
 Videos = Annotated[
     list[str] | None,
     typer.Option("--video", metavar="NAME", help="Only this video, or those that match, as in 'cam1*'. Repeatable."),

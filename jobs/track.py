@@ -9,7 +9,17 @@ from typer import Option
 from cluster import WAIT_FOR_NODES_SECONDS
 from jobs import storage
 from jobs.execution import CHUNK_SECONDS, SLOW_CHUNK_SECONDS, TIME_LIMIT_SECONDS, Execution
-from jobs.options import Address, Device, Workers, parse_classes, parse_frame_size, parse_overrides
+from jobs.options import (
+    Address,
+    AssociateGpus,
+    Device,
+    GpusPerTask,
+    WaitForNodes,
+    Workers,
+    parse_classes,
+    parse_frame_size,
+    parse_overrides,
+)
 from tracking.errors import InputError
 from tracking.methods import DEFAULT_METHOD, METHODS
 from tracking.perception.options import DEFAULT_DETECTOR, DEFAULT_IMAGE_SIZE, DEFAULT_MIN_SCORE, PerceptionOptions
@@ -92,13 +102,8 @@ def track(
     score: Annotated[bool, Option("--score", help="Then score the run against the ground truth in INPUT.")] = False,
     workers: Workers = None,
     device: Annotated[Device, Option(help="Where the networks of perception and of the method run.")] = Device.AUTO,
-    gpus_per_task: Annotated[
-        float | None,
-        Option(min=0, metavar="G", help="The share of a GPU for each chunk that uses a network. Default: 1, if any."),
-    ] = None,
-    associate_gpus: Annotated[
-        float, Option(min=0, metavar="G", help="The share of a GPU that each association task gets.")
-    ] = 0.0,
+    gpus_per_task: GpusPerTask = None,
+    associate_gpus: AssociateGpus = 0.0,
     batch_size: Annotated[
         int, Option(min=1, metavar="N", help="Frames that the detector sees at once.")
     ] = PerceptionOptions.batch_size,
@@ -122,9 +127,7 @@ def track(
         ),
     ] = TIME_LIMIT_SECONDS,
     address: Address = None,
-    wait_for_nodes: Annotated[
-        float, Option(metavar="S", help="Seconds to wait for a node that can take the tasks, as an autoscaler needs.")
-    ] = WAIT_FOR_NODES_SECONDS,
+    wait_for_nodes: WaitForNodes = WAIT_FOR_NODES_SECONDS,
 ) -> None:
     """Track every video of INPUT, and write a Parquet table for each to RUN/tracks."""
     if from_run is None and decisions:

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from cluster import WAIT_FOR_NODES_SECONDS
 from jobs.execution import TIME_LIMIT_SECONDS, Execution
-from jobs.options import Address, Device, TimeLimit, Workers
+from jobs.options import Address, AssociateGpus, Device, GpusPerTask, TimeLimit, WaitForNodes, Workers
 
 
 def sweep(
@@ -21,21 +21,14 @@ def sweep(
     ] = False,
     workers: Workers = None,
     device: Annotated[Device, Option(help="Where the networks of perception and of the methods run.")] = Device.AUTO,
-    gpus_per_task: Annotated[
-        float | None,
-        Option(min=0, metavar="G", help="The share of a GPU for each chunk that uses a network. Default: 1, if any."),
-    ] = None,
-    associate_gpus: Annotated[
-        float, Option(min=0, metavar="G", help="The share of a GPU that each association task gets.")
-    ] = 0.0,
+    gpus_per_task: GpusPerTask = None,
+    associate_gpus: AssociateGpus = 0.0,
     cache: Annotated[
         str | None, Option(metavar="DIR", help="Keep perception here for all nights. Default: each night perceives.")
     ] = None,
     time_limit: TimeLimit = TIME_LIMIT_SECONDS,
     address: Address = None,
-    wait_for_nodes: Annotated[
-        float, Option(metavar="S", help="Seconds to wait for a node that can take the tasks, as an autoscaler needs.")
-    ] = WAIT_FOR_NODES_SECONDS,
+    wait_for_nodes: WaitForNodes = WAIT_FOR_NODES_SECONDS,
 ) -> None:
     """Track and score every trial of a spec, and tell whether anything got worse. Exits 3 if so."""
     from jobs.sweep.job import check_sweep, run_sweep  # here, so that --help answers at once
