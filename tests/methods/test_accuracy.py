@@ -5,10 +5,10 @@ import pytest
 from benchmarks.accuracy import measure
 
 FLOORS = [
-    ("crf-rnn", "mot17", "det", 69.0),
-    ("crf-rnn", "mot17", "frcnn", 52.0),
-    ("crf-rnn", "mot17", "sdp", 59.0),
-    ("crf-rnn", "dancetrack", "det", 56.0),
+    ("crf-rnn", "mot17", "det", 71.0),
+    ("crf-rnn", "mot17", "frcnn", 55.0),
+    ("crf-rnn", "mot17", "sdp", 63.0),
+    ("crf-rnn", "dancetrack", "det", 63.0),
     ("mht-blstm", "mot17", "frcnn", 52.0),
     ("ran", "mot17", "det", 67.0),
     ("rnn-lstm", "mot17", "det", 60.0),

@@ -6,9 +6,11 @@ import tracking
 from tests.scenes import assert_exact, crossing_walkers, detections, jittered, mover
 from tracking.loading import ReadOptions, observations_from_table
 from tracking.methods.crf_rnn.chains import Tracklets
+from tracking.methods.crf_rnn.companions import Companions
 from tracking.methods.crf_rnn.difficult_pairs import difficult_pairs
+from tracking.methods.crf_rnn.gaps import boxes_in_gap
 from tracking.methods.crf_rnn.graph import link_graph
-from tracking.methods.crf_rnn.inference import reliable_tracklets, unary_of, with_best_links
+from tracking.methods.crf_rnn.inference import graph_of_round, marginals, reliable_tracklets, unary_of, with_best_links
 from tracking.methods.crf_rnn.networks import Inference
 from tracking.methods.crf_rnn.scene import Scene
 from tracking.methods.crf_rnn.settings import Settings
@@ -85,3 +87,48 @@ def test_every_link_but_a_tracks_first_has_a_probability():
     confidence = tracks[~tracks.interpolated].link_confidence
     assert confidence.isna().sum() == 3
     assert confidence.dropna().between(0, 1).all()
+
+
+def scene_of(rows):
+    """With the true identity of each detection in it. Those with a low score are faint."""
+    video = observations_from_table(detections(rows), ReadOptions(fps=30))
+    found = video.detections
+    scene = Scene.of(video, found.score, found.score > 0.5)
+    return scene, np.array([row["truth"] for row in rows])[scene.found.detection_id]
+
+
+def test_a_revision_undoes_a_swap(model):
+    frames = [frame for frame in range(1, 121) if abs(frame - 60) > 3]
+    scene, truth = scene_of(jittered(mover(0, frames, (200, 300), (3, 0)) + mover(1, frames, (560, 305), (-3, 0)), 0.5))
+    swapped = Tracklets.of(truth ^ (scene.found.frame > 60), np.where(scene.found.frame == 64, 0.6, 0.999))
+    revision = Settings().revision()
+    pieces, graph = graph_of_round(scene, swapped, revision)
+    revised = with_best_links(scene, pieces, graph, marginals(scene, graph, model, Settings()), revision.least_marginal)
+    assert len(pieces) == 4
+    assert len(set(zip(truth, revised.owner, strict=True))) == 2
+
+
+def test_a_faint_box_on_the_way_is_seen_in_the_gap():
+    seen = [*range(1, 11), *range(31, 41)]
+    rows = mover(0, seen, (100, 100), (2, 0)) + mover(1, range(1, 41), (900, 100))
+    features = []
+    for height in (100, 500):
+        scene, truth = scene_of(rows + mover(2, range(11, 31), (100, height), (2, 0), score=0.2))
+        own = np.flatnonzero(truth == 0)
+        features.append(boxes_in_gap(scene, own[9:10], own[10:11])[0, 6:9])
+    assert features[0] == pytest.approx([1, 1, 1], abs=1e-3)
+    assert features[1].tolist() == [0, 0, 0]
+
+
+def test_a_jump_that_a_companion_made_too_is_no_miss():
+    def misses(companion_jump):
+        rows = mover(0, range(1, 21), (100, 100)) + mover(1, range(31, 51), (160, 100))
+        rows += mover(2, range(1, 26), (20, 100)) + mover(2, range(26, 51), (20 + companion_jump, 100))
+        scene, truth = scene_of(rows)
+        tracklets = Tracklets.of(truth, np.ones(len(truth)))
+        graph = link_graph(scene, tracklets, 1.0)
+        companions = Companions(scene, tracklets, None)
+        features = companions.compared(graph.tails, graph.earlier, graph.heads.row[graph.later], np.array([0.02]))
+        return np.abs(features[0, :6]).max()
+
+    assert misses(60) < 0.05 < 1 < misses(0)

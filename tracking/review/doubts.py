@@ -5,14 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from tracking.arrays import Floats, Ints, run_bounds
+from tracking.arrays import Bools, Floats, Ints, run_bounds
 from tracking.association import load_model
-from tracking.identities import NO_TRACK, VOUCHED, Identities
+from tracking.identities import NO_TRACK, Identities
 from tracking.methods.crf_rnn.chains import Tracklets
 from tracking.methods.crf_rnn.graph import link_graph
 from tracking.methods.crf_rnn.inference import marginals
 from tracking.methods.crf_rnn.networks import Model
-from tracking.methods.crf_rnn.revision import doubtful_links
+from tracking.methods.crf_rnn.revision import reopened
 from tracking.methods.crf_rnn.scene import Scene
 from tracking.methods.crf_rnn.screening import screening_features
 from tracking.methods.crf_rnn.settings import Settings
@@ -49,32 +49,41 @@ def judge_for(recipe: Recipe) -> Model:
 
 def doubts_of(video: Observations, identities: Identities, model: Model, apart: Ints | None = None) -> Doubts:
     """`apart` holds pairs of rows that are known to show different objects."""
-    rows, settings = np.flatnonzero(identities.track != NO_TRACK), Settings()
-    tracked = _as_boxes(replace(video, detections=video.detections[rows]))
+    settings, tracked = Settings(), identities.track != NO_TRACK
+    video = _as_boxes(video, tracked)
     apart = np.zeros((0, 2), dtype=np.int64) if apart is None else apart
-    parts: list[list[np.ndarray]] = [[*[rows[:0]] * 4, np.zeros(0)]]
-    for seen, own in windows_of(tracked, settings.window_seconds, settings.overlap_seconds()):
-        part, row = replace(tracked, detections=tracked.detections[seen]), rows[seen]
+    parts: list[list[np.ndarray]] = [[*[apart[:0, 0]] * 4, np.zeros(0)]]
+    for seen, own in windows_of(video, settings.window_seconds, settings.overlap_seconds()):
+        row = seen.start + np.flatnonzero(tracked[seen])
+        if len(row) == 0:
+            continue
+        scene = _scene(replace(video, detections=video.detections[seen]), tracked[seen], model)
         known = np.searchsorted(row, apart[np.isin(apart, row).all(axis=1)])
-        found = _doubts(part, Identities(identities.track[row], identities.link_confidence[row]), known, model)
-        inside = (found.head + seen.start >= own.start) & (found.head + seen.start < own.stop)
+        found = _doubts(scene, Identities(identities.track[row], identities.link_confidence[row]), known, model)
+        inside = (row[found.head] >= own.start) & (row[found.head] < own.stop)
         ends = (found.tail, found.head, found.before, found.after)
         parts.append([*(row[each[inside]] for each in ends), found.probability[inside]])
     return Doubts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _doubts(video: Observations, identities: Identities, apart: Ints, model: Model) -> Doubts:
+def _scene(video: Observations, tracked: Bools, model: Model) -> Scene:
+    """As if the screening had passed the very detections that are in a track."""
+    confidence, least = model.detection.probability(screening_features(video)), Settings.min_confidence
+    return Scene.of(video, np.where(tracked, confidence.clip(min=least), confidence.clip(max=least)), tracked)
+
+
+def _doubts(scene: Scene, identities: Identities, apart: Ints, model: Model) -> Doubts:
     settings, stated = Settings(), identities.link_confidence
-    scene = Scene.of(video, model.detection.probability(screening_features(video)).clip(settings.min_confidence))
     tracks = Tracklets.of(np.unique(identities.track, return_inverse=True)[1], stated)
-    cuts = doubtful_links(scene, tracks, np.where(np.isnan(stated), _step_confidence(scene, tracks, model), stated))
-    pieces = tracks.cut(cuts[stated[tracks.rows[cuts]] != VOUCHED])
-    graph, track = link_graph(scene, pieces, max(settings.gaps_seconds)), tracks.owner[pieces.first]
+    if np.isnan(stated).all():
+        tracks = replace(tracks, link_confidence=_step_confidence(scene, tracks, model))
+    pieces, severed = reopened(scene, replace(tracks, link_confidence=np.nan_to_num(tracks.link_confidence, nan=0.5)))
+    graph, track = link_graph(scene, pieces, settings.revision().gap, severed), tracks.owner[pieces.first]
     ruled_out = np.isin(graph.earlier * len(pieces) + graph.later, pieces.owner[apart] @ [len(pieces), 1])
     graph = graph.only(~ruled_out)
     probability = marginals(scene, graph, model, settings)
 
-    cut_off = np.flatnonzero(np.diff(track) == 0) + 1
+    cut_off = np.flatnonzero(severed)
     unlisted = cut_off[~np.isin(cut_off, graph.later[graph.later == graph.earlier + 1])]
     earlier, later = np.append(graph.earlier, unlisted - 1), np.append(graph.later, unlisted)
     probability = np.append(probability, np.nan_to_num(stated[pieces.first[unlisted]], nan=UNHEARD_OF))
@@ -102,13 +111,13 @@ def _clearest(scene: Scene, pieces: Tracklets, tail: bool) -> Ints:
     return row[order[run_bounds(owner[order])[:-1]]]
 
 
-def _as_boxes(video: Observations) -> Observations:
+def _as_boxes(video: Observations, tracked: Bools) -> Observations:
     """The networks measure in box sizes. A point gets a box as wide as ten of its usual steps."""
-    found = video.detections
+    found = video.detections[tracked]
     if not found.are_points:
         return video
     extent = np.ptp(found.box[:, :2], axis=0).max() + 1e-9
-    distance = adjacent_neighbours(_sized(video, extent), 1)[1].distance
+    distance = adjacent_neighbours(_sized(replace(video, detections=found), extent), 1)[1].distance
     steps = distance[(distance > 0) & (distance < FAR)]
     return _sized(video, extent * (10 * np.median(steps) if len(steps) else 0.05))
 

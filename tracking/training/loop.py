@@ -58,9 +58,10 @@ class Optimiser:
     def step(self, loss: Tensor) -> None:
         self._adam.zero_grad()
         loss.backward()
-        nn.utils.clip_grad_norm_(self._parameters, 1.0, foreach=True)
-        self._adam.step()
-        self._decay.step()
+        # One gradient that is not finite would turn every weight into NaN for good.
+        if nn.utils.clip_grad_norm_(self._parameters, 1.0, foreach=True).isfinite():
+            self._adam.step()
+            self._decay.step()
 
 
 def minimise(

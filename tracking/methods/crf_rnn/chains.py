@@ -4,16 +4,20 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from tracking.arrays import Bools, Floats, Ints, expand_ranges, run_bounds
 from tracking.identities import NO_TRACK, Identities
 
 
-def _components(count: int, before: Ints, after: Ints) -> Ints:
-    links = coo_array((np.ones(len(before), dtype=bool), (before, after)), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
+def _chain_numbers(count: int, before: Ints, after: Ints) -> Ints:
+    """Each item's chain. An item has at most one before it, so doubling the jumps back soon reaches every start."""
+    start = np.arange(count)
+    start[after] = before
+    for _ in range(count.bit_length()):
+        if np.array_equal(further := start[start], start):
+            break
+        start = further
+    return (np.cumsum(start == np.arange(count)) - 1)[start]
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Tracklets:
     def chained(cls, count: int, before: Ints, after: Ints, confidence: Floats | float = np.nan) -> Self:
         link_confidence = np.full(count, np.nan)
         link_confidence[after] = confidence
-        return cls.of(_components(count, before, after), link_confidence)
+        return cls.of(_chain_numbers(count, before, after), link_confidence)
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
@@ -63,7 +67,7 @@ class Tracklets:
         repeated = frame[self.rows[place]] <= frame[self.last[earlier]][pair]
         link_confidence = self.link_confidence.copy()
         link_confidence[self.rows[self.bounds[later] + np.bincount(pair[repeated], minlength=len(later))]] = confidence
-        owner = np.append(_components(len(self), earlier, later), NO_TRACK)[self.owner]
+        owner = np.append(_chain_numbers(len(self), earlier, later), NO_TRACK)[self.owner]
         owner[self.rows[place[repeated]]] = NO_TRACK
         return self.of(owner, link_confidence)
 

@@ -29,17 +29,22 @@ class Recent:
     age: Floats
     starts: Ints
 
-    def mean(self, values: Floats, memory: float) -> Floats:
-        """Each tracklet's mean of the rows of values, older ones fading."""
-        weight, count = np.exp(-self.age / memory), len(self.age)
-        totals = csr_array((weight, np.arange(count), np.append(self.starts, count)), shape=(len(self.starts), count))
-        return totals @ values / np.add.reduceat(weight, self.starts)[:, None]
+    def means(self, values: Floats, memories: Floats) -> Floats:
+        """For each tracklet and memory, the mean of the rows of values, older ones fading."""
+        weight, count = np.exp(-self.age / memories[:, None]), len(self.age)
+        starts = (self.starts + count * np.arange(len(memories))[:, None]).ravel()
+        layout = np.tile(np.arange(count), len(memories)), np.append(starts, weight.size)
+        totals = csr_array((weight.ravel(), *layout), shape=(len(starts), count)) @ values
+        totals /= np.add.reduceat(weight.ravel(), starts)[:, None]
+        return totals.reshape(len(memories), len(self.starts), -1).swapaxes(0, 1)
 
 
 @dataclass(frozen=True)
 class Ends:
     """Fits have a column for each memory and are in steady coordinates. Velocity points outwards, into the gap."""
 
+    inwards: int
+    """The way of time from an end into its tracklet: -1 for tails, 1 for heads."""
     row: Ints
     position: Points
     velocity: Points
@@ -68,7 +73,7 @@ def describe_ends(scene: Scene, tracklets: Tracklets, gallery: Gallery, tail: bo
     state = [offset.real, offset.imag, growth, scene.confidence[recent.row], scene.occlusion[recent.row, :2]]
     moments = [age, age**2, age * offset.real, age * offset.imag, np.abs(offset) ** 2, growth**2]
     values = np.column_stack(state + moments)
-    means = np.stack([recent.mean(values, memory) for memory in memories], axis=1)
+    means = recent.means(values, memories)
     x, y, _, _, confidence, covered, from_front, mean_age, age_2, age_x, age_y, offset_2, _, _ = means.transpose(
         2, 0, 1
     )
@@ -118,7 +123,8 @@ def describe_ends(scene: Scene, tracklets: Tracklets, gallery: Gallery, tail: bo
     shares = votes / np.linalg.norm(votes, axis=1, keepdims=True)
     starts, stops = tracklets.bounds[:-1], tracklets.bounds[1:]
     portraits = gallery.portraits(stops, starts) if tail else gallery.portraits(starts, stops)
-    return Ends(row, position + scene.centre[row, None], velocity, log_size, scale, shares, portraits, features)
+    position += scene.centre[row, None]
+    return Ends(-1 if tail else 1, row, position, velocity, log_size, scale, shares, portraits, features)
 
 
 def _path(recent: Recent, offset: Points, growth: Floats) -> Floats:

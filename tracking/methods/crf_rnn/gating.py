@@ -8,7 +8,7 @@ from tracking.methods.crf_rnn.ends import Ends
 from tracking.methods.crf_rnn.portraits import likeness
 from tracking.methods.crf_rnn.scene import Scene
 
-CANDIDATES = 4
+CANDIDATES = 5
 """Each tail and each head keeps this many of its most plausible partners."""
 MAX_OVERLAP_SECONDS = 0.25
 """A detector may start a second box on an object just before it drops the first."""

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracking.arrays import Bools, Floats, Ints
-from tracking.camera_path import Points, boxes_around
+from tracking.camera_path import Points
 from tracking.features import log_of, squash, squash_xy, table
 from tracking.geometry import iou
 from tracking.methods.crf_rnn.chains import Tracklets
+from tracking.methods.crf_rnn.companions import Companions
 from tracking.methods.crf_rnn.ends import Ends, describe_ends
+from tracking.methods.crf_rnn.gaps import boxes_in_gap, occluders
 from tracking.methods.crf_rnn.gating import linkable_pairs
 from tracking.methods.crf_rnn.portraits import Gallery, resemblance
 from tracking.methods.crf_rnn.scene import Scene
-from tracking.overlaps import area, best_of_each
 
-NODE_FEATURES = 78
-GAP_PROBES = np.array([0.25, 0.5, 0.75])
+NODE_FEATURES = 111
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class LinkGraph:
         return LinkGraph(self.tails, self.heads, self.earlier[kept], self.later[kept], self.features[kept])
 
 
-def link_graph(scene: Scene, tracklets: Tracklets, gap: float) -> LinkGraph:
+def link_graph(scene: Scene, tracklets: Tracklets, gap: float, severed: Bools | None = None) -> LinkGraph:
+    """In a revision, `severed` marks each tracklet that was cut from the one before it."""
     gallery = Gallery(scene, tracklets)
     tails, heads = (describe_ends(scene, tracklets, gallery, tail) for tail in (True, False))
     earlier, later = linkable_pairs(scene, tracklets, tails, heads, gap)
@@ -42,7 +43,7 @@ def link_graph(scene: Scene, tracklets: Tracklets, gap: float) -> LinkGraph:
     apart = scene.seconds[head_row] - scene.seconds[tail_row]
     scale = np.sqrt(tails.scale[earlier] * heads.scale[later])
     to_local = scene.gain[tail_row] / np.abs(scene.gain[tail_row]) / scale
-    box = scene.found.box
+    box, companions = scene.found.box, Companions(scene, tracklets, severed)
     in_picture = (box[head_row, :2] - box[tail_row, :2] + (box[head_row, 2:] - box[tail_row, 2:]) / 2) @ [1, 1j]
     features = table(
         len(earlier),
@@ -56,12 +57,20 @@ def link_graph(scene: Scene, tracklets: Tracklets, gap: float) -> LinkGraph:
         squash(scene.log_size[head_row] - scene.log_size[tail_row], 0.1),
         iou(box[tail_row], box[head_row]),
         _motion(tails, heads, earlier, later, apart, to_local),
-        _occluders(scene, tracklets, tail_row, head_row, to_local),
-        _cover_in_gap(scene, tail_row, head_row),
+        occluders(scene, tracklets, tail_row, head_row, to_local),
+        boxes_in_gap(scene, tail_row, head_row),
+        companions.compared(tails, earlier, head_row, to_local),
+        companions.compared(heads, later, tail_row, to_local),
         resemblance(scene, tails.portraits, earlier, heads.portraits, later),
         *_liveliness(tails, tracklets),
+        np.zeros((len(earlier), 4)) if severed is None else _standing(severed, earlier, later),
     )
     return LinkGraph(tails, heads, earlier, later, features)
+
+
+def _standing(severed: Bools, earlier: Ints, later: Ints) -> Floats:
+    goes_on = np.append(severed[1:], False)[earlier]
+    return table(len(earlier), 1, goes_on, severed[later], severed[later] & (later == earlier + 1))
 
 
 def _motion(tails: Ends, heads: Ends, earlier: Ints, later: Ints, apart: Floats, to_local: Points) -> Floats:
@@ -85,36 +94,6 @@ def _motion(tails: Ends, heads: Ends, earlier: Ints, later: Ints, apart: Floats,
             squash_xy(offset[:, 1] / (np.abs(apart) + 0.1), 0.4),
         ]
     )
-
-
-def _occluders(scene: Scene, tracklets: Tracklets, tail_row: Ints, head_row: Ints, to_local: Points) -> Floats:
-    """An object that goes behind another tends to come out from behind the same one."""
-    hider, revealer = scene.occluder[tail_row], scene.occluder[head_row]
-    owner = np.append(tracklets.owner, -1)
-    same = (owner[hider] == owner[revealer]) & (owner[hider] >= 0)
-    carried = (scene.centre[head_row] - scene.centre[revealer]) - (scene.centre[tail_row] - scene.centre[hider])
-    each_other = (owner[hider] == owner[head_row]) | (owner[revealer] == owner[tail_row])
-    return np.column_stack([same, each_other, squash_xy(carried * to_local * same, 0.2)])
-
-
-def _cover_in_gap(scene: Scene, tail_row: Ints, head_row: Ints) -> Floats:
-    """Whether other boxes stand on the straight way through the gap: that would explain why the object was missed."""
-    frame = scene.found.frame
-    probe_row = (tail_row[:, None] + GAP_PROBES * (head_row - tail_row)[:, None]).astype(np.int64)
-    span = frame[head_row] - frame[tail_row]
-    inside = (frame[probe_row] > frame[tail_row, None]) & (frame[probe_row] < frame[head_row, None])
-    node, probe = np.nonzero(inside)
-    when, tail, head = frame[probe_row[node, probe]], tail_row[node], head_row[node]
-    share = (when - frame[tail]) / span[node]
-    centre = scene.camera.to_pixels(scene.centre[tail] + share * (scene.centre[head] - scene.centre[tail]), when)
-    size = np.exp(scene.log_size[tail] + share[:, None] * (scene.log_size[head] - scene.log_size[tail]))
-    box = boxes_around(centre, size * np.abs(scene.camera.at(when)[0])[:, None])
-    query, row, shared = scene.index.touching(when, box)
-    own = area(box)[query]
-    cover = np.full((len(tail_row), 2, len(GAP_PROBES)), -0.5)
-    cover[node, 0, probe] = best_of_each(query, shared / own, len(box))[0]
-    cover[node, 1, probe] = best_of_each(query, shared / (own + area(scene.found.box[row]) - shared), len(box))[0]
-    return cover.reshape(len(tail_row), 2 * len(GAP_PROBES))
 
 
 def _liveliness(tails: Ends, tracklets: Tracklets) -> list[np.floating]:

@@ -1,6 +1,5 @@
 """From detections to identities."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,9 +13,10 @@ from tracking.methods.crf_rnn.chains import Tracklets
 from tracking.methods.crf_rnn.difficult_pairs import difficult_pairs
 from tracking.methods.crf_rnn.graph import LinkGraph, link_graph
 from tracking.methods.crf_rnn.networks import Model, Nodes
+from tracking.methods.crf_rnn.revision import reopened
 from tracking.methods.crf_rnn.scene import Scene
 from tracking.methods.crf_rnn.screening import screening_features
-from tracking.methods.crf_rnn.settings import Settings
+from tracking.methods.crf_rnn.settings import Round, Settings
 from tracking.methods.crf_rnn.steps import candidate_steps
 from tracking.methods.crf_rnn.verdict import track_features
 from tracking.observations import Observations
@@ -41,19 +41,17 @@ def unjudged(video: Observations, model: Model, settings: Settings) -> tuple[Ide
     if scene is None:
         return Identities.none(len(video.detections)), confidence
     tracklets = reliable_tracklets(scene, model, settings)
-    for gap, threshold in settings.rounds():
-        tracklets = without_scraps(scene, tracklets, gap)
-        graph = link_graph(scene, tracklets, gap)
-        tracklets = with_best_links(scene, tracklets, graph, marginals(scene, graph, model, settings), threshold)
+    for this in settings.rounds():
+        tracklets, graph = graph_of_round(scene, tracklets, this)
+        marginal = marginals(scene, graph, model, settings)
+        tracklets = with_best_links(scene, tracklets, graph, marginal, this.least_marginal)
     real = model.track.probability(track_features(scene, tracklets)) >= settings.min_track_confidence
     return tracklets.only(real).identities().spread(rows, len(video.detections)), confidence
 
 
 def confident_scene(video: Observations, confidence: Floats, settings: Settings) -> tuple[Ints, Scene | None]:
-    rows = np.flatnonzero(confidence >= settings.min_confidence)
-    if len(rows) == 0:
-        return rows, None
-    return rows, Scene.of(replace(video, detections=video.detections[rows]), confidence[rows])
+    confident = confidence >= settings.min_confidence
+    return np.flatnonzero(confident), Scene.of(video, confidence, confident) if confident.any() else None
 
 
 def reliable_tracklets(scene: Scene, model: Model, settings: Settings) -> Tracklets:
@@ -62,6 +60,12 @@ def reliable_tracklets(scene: Scene, model: Model, settings: Settings) -> Trackl
     affinity = model.step.probability(steps.features)
     safe = (affinity >= settings.step_affinity) & (steps.lead >= settings.step_margin)
     return Tracklets.chained(len(scene.found), steps.before[safe], steps.after[safe], affinity[safe])
+
+
+def graph_of_round(scene: Scene, tracklets: Tracklets, this: Round) -> tuple[Tracklets, LinkGraph]:
+    tracklets = without_scraps(scene, tracklets, this.gap)
+    tracklets, severed = reopened(scene, tracklets) if this.revises else (tracklets, None)
+    return tracklets, link_graph(scene, tracklets, this.gap, severed)
 
 
 def without_scraps(scene: Scene, tracklets: Tracklets, gap: float) -> Tracklets:

@@ -108,7 +108,7 @@ class Inference(nn.Module):
 
 
 class Model(nn.Module):
-    def __init__(self, width: int = 48, rival_layers: int = 3) -> None:
+    def __init__(self, width: int = 96, rival_layers: int = 3) -> None:
         super().__init__()
         self.shape = {"width": width, "rival_layers": rival_layers}
         self.detection = Classifier(SCREENING_FEATURES, 48)

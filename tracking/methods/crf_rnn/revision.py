@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from tracking.arrays import Bools, Floats, Ints, expand_ranges
+from tracking.identities import VOUCHED
 from tracking.methods.crf_rnn.chains import Tracklets
 from tracking.methods.crf_rnn.scene import Scene
 from tracking.overlaps import best_of_each
@@ -14,10 +15,16 @@ SPACING_SECONDS = 0.7
 SLACK_SECONDS = 0.15
 
 
-def doubtful_links(scene: Scene, tracks: Tracklets, confidence: Floats) -> Ints:
-    """Places in `tracks.rows` before which to cut. `confidence` is of each detection's link to the one before it."""
-    trust = np.nan_to_num(confidence[tracks.rows], nan=1).astype(float)
-    trust[tracks.bounds[:-1]] = np.inf
+def reopened(scene: Scene, tracks: Tracklets) -> tuple[Tracklets, Bools]:
+    """The pieces, and which of them were cut from the one before."""
+    pieces = tracks.cut(_doubtful_links(scene, tracks))
+    return pieces, np.append(False, np.diff(tracks.owner[pieces.first]) == 0)
+
+
+def _doubtful_links(scene: Scene, tracks: Tracklets) -> Ints:
+    """Places in `tracks.rows` before which to cut."""
+    trust = tracks.link_confidence[tracks.rows].astype(float)
+    trust[tracks.bounds[:-1]] = trust[trust == VOUCHED] = np.inf
     own = _weakest_nearby(scene, tracks, trust, trust < DOUBTFUL)
     # A swap takes two: the track that stood in front must be cut as well, or its parts could not change places.
     lost_at, found_at = tracks.rows[np.append(own - 1, own)], tracks.rows[np.append(own, own - 1)]

@@ -1,11 +1,12 @@
 """The confident detections of one window, with all that the rounds need to know about each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from tracking.arrays import Floats, Ints
+from tracking.arrays import Bools, Floats, Ints
 from tracking.calibration import usual_distance
 from tracking.camera_path import CameraPath, Points, centre_points
 from tracking.looks import Whitener, whitener_for
@@ -13,6 +14,15 @@ from tracking.neighbours import Neighbours, adjacent_neighbours, camera_path_of,
 from tracking.observations import Detections, Observations
 from tracking.overlaps import BoxIndex, area, best_of_each, overlaps_within
 from tracking.picture import border_margins, picture_bounds
+
+
+@dataclass(frozen=True)
+class Faint:
+    """The detections that are too doubtful to be linked."""
+
+    index: BoxIndex
+    area: Floats
+    confidence: Floats
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,9 @@ class Scene:
     margins: Floats
     border_is_known: bool
     index: BoxIndex
+    faint: Faint
+    places: KDTree
+    """Detections are near in it when they stand close together, at a like size, in one frame."""
     occluder: Ints
     """The detection that covers most of this one, or -1."""
     occlusion: Floats
@@ -44,7 +57,12 @@ class Scene:
     """How clear a view each detection is; then, multiplied by that, its build and its adapted appearance vector."""
 
     @classmethod
-    def of(cls, video: Observations, confidence: Floats) -> Self:
+    def of(cls, video: Observations, confidence: Floats, linked: Bools | None = None) -> Self:
+        """Of the `linked` detections, or of all."""
+        linked = np.ones(len(confidence), dtype=bool) if linked is None else linked
+        others = video.detections[~linked]
+        faint = Faint(BoxIndex(others.frame, others.box), area(others.box), confidence[~linked])
+        video, confidence = replace(video, detections=video.detections[linked]), confidence[linked]
         found, camera = video.detections, camera_path_of(video)
         gain = camera.at(found.frame)[0]
         before, after = adjacent_neighbours(video, 3)
@@ -71,6 +89,8 @@ class Scene:
             margins=margins,
             border_is_known=video.frame_size is not None,
             index=BoxIndex(found.frame, found.box),
+            faint=faint,
+            places=_places(found),
             occluder=occluder,
             occlusion=occlusion,
             before=before,
@@ -79,6 +99,12 @@ class Scene:
             whitener=whitener,
             traits=(np.column_stack(traits) * clearness[:, None]).astype(np.float32),
         )
+
+
+def _places(found: Detections) -> KDTree:
+    box, side = found.box, np.sqrt(area(found.box))
+    feet = (box[:, :2] + box[:, 2:] * [0.5, 1]) / np.median(side)
+    return KDTree(np.column_stack([100.0 * found.frame, feet, 3 * np.log(side)]), balanced_tree=False)
 
 
 def _stature(box: Floats, weight: Floats) -> Floats:

@@ -1,8 +1,15 @@
 """Settings of crf-rnn."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tracking.settings import setting
+
+
+class Round(NamedTuple):
+    gap: float
+    least_marginal: float
+    revises: bool
 
 
 @dataclass(frozen=True)
@@ -13,8 +20,9 @@ class Settings:
     gaps_seconds: tuple[float, ...] = setting(
         (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0), "The longest gap of each round.", high=30
     )
-    early_link: float = setting(0.7, "Marginal that a link needs in the first round; higher defers more.", high=1)
+    early_link: float = setting(0.8, "Marginal that a link needs in the first round; higher defers more.", high=1)
     late_link: float = setting(0.3, "Marginal that a link needs in the last round; higher breaks more.", high=1)
+    revisions: int = setting(4, "Rounds that cut the finished tracks where in doubt, and link them anew.", high=10)
     pairwise: bool = setting(True, "Use the pairwise potentials; false matches on the unary ones alone.")
     min_track_confidence: float = setting(0.4, "Probability of being real that a finished track needs.", high=1)
     window_seconds: float = setting(300.0, "Length of the windows of a long video; higher takes more memory.", low=1)
@@ -22,10 +30,14 @@ class Settings:
     def overlap_seconds(self) -> float:
         return 2 * max(self.gaps_seconds) + 2
 
-    def rounds(self) -> list[tuple[float, float]]:
-        """Each round's gap and threshold. A doubtful link waits for the longer tracklets of a later round."""
+    def rounds(self) -> list[Round]:
+        """A doubtful link waits for the longer tracklets of a later round."""
         last = max(len(self.gaps_seconds) - 1, 1)
-        return [
-            (gap, self.early_link + (self.late_link - self.early_link) * (index / last) ** 2)
+        growing = [
+            Round(gap, self.early_link + (self.late_link - self.early_link) * (index / last) ** 2, False)
             for index, gap in enumerate(self.gaps_seconds)
         ]
+        return growing + [self.revision()] * self.revisions
+
+    def revision(self) -> Round:
+        return Round(max(self.gaps_seconds), self.late_link, True)

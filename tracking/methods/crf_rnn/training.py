@@ -15,14 +15,13 @@ from tracking.arrays import Bools, Floats, Ints
 from tracking.calibration import known_scores
 from tracking.layers import probabilities, tensor_for
 from tracking.methods.crf_rnn.difficult_pairs import difficult_pairs
-from tracking.methods.crf_rnn.graph import link_graph
 from tracking.methods.crf_rnn.inference import (
     confident_scene,
+    graph_of_round,
     reliable_tracklets,
     unary_of,
     unjudged,
     with_best_links,
-    without_scraps,
 )
 from tracking.methods.crf_rnn.lessons import Lesson, true_links
 from tracking.methods.crf_rnn.networks import Model, Nodes
@@ -38,19 +37,22 @@ from tracking.training.judging import teach_judge
 from tracking.training.labelling import IGNORED, true_identities
 from tracking.training.loop import Schedule, fit_classifier
 
-CLIP_BOXES = 3000
-CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 700, 6000, 1000
-CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 16_000, 5, 60
+CLIP_BOXES = 9000
+"""Enough that a clip of a crowd lasts long enough to hold long gaps."""
+CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 800, 8000, 1000
+CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 18_000, 8, 60
 BATCH_NODES, KEPT_LESSONS = 900, 800
 """A lesson is seen about once: the hard links are few, and the network would learn them by heart."""
 TAUGHT_SHARE = 0.02
 """For this share of the steps the truth, not the untrained network, joins the tracklets between rounds."""
 APART_SHARE = 0.6
+PLAYED_REVISIONS = 2
+"""Later ones would repeat their lessons."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    width: int = setting(48, "Width of the potentials' networks.", low=8)
+    width: int = setting(96, "Width of the potentials' networks.", low=8)
     end_to_end: bool = setting(True, "Train through the inference at the end; false keeps the potentials apart.")
 
     def new_model(self) -> Model:
@@ -126,11 +128,10 @@ def _train_crf(
 def _play_rounds(
     model: Model, scene: Scene, identity: Ints, taught: bool, random: Generator
 ) -> tuple[list[Lesson], tuple[Floats, Bools]]:
-    settings, lessons = Settings(), []
+    settings, lessons = Settings(revisions=PLAYED_REVISIONS), []
     tracklets = reliable_tracklets(scene, model, settings)
-    for gap, threshold in settings.rounds():
-        tracklets = without_scraps(scene, tracklets, gap)
-        graph = link_graph(scene, tracklets, gap)
+    for this in settings.rounds():
+        tracklets, graph = graph_of_round(scene, tracklets, this)
         if len(graph) == 0:
             continue
         linked, weight = true_links(scene, tracklets, graph, identity)
@@ -140,7 +141,7 @@ def _play_rounds(
             # Edges that were chosen by the truth would give the answer away.
             edges = difficult_pairs(scene, graph, np.zeros(len(graph)) if taught else belief)
             lessons.append(Lesson.of(graph, edges, linked, weight))
-        tracklets = with_best_links(scene, tracklets, graph, belief, threshold)
+        tracklets = with_best_links(scene, tracklets, graph, belief, this.least_marginal)
     real, judged = tracklets.mean(identity >= 0), tracklets.mean(identity != IGNORED)
     return lessons, (track_features(scene, tracklets)[judged > 0.5], (real > judged / 2)[judged > 0.5])
 
