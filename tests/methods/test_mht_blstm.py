@@ -23,9 +23,9 @@ def compatible(tree, uses, chosen):
     return len(set(used)) == len(used) and len(set(tree[chosen])) == len(chosen)
 
 
-@pytest.mark.parametrize("plain", [0, independent_set.PLAIN_COMBINATIONS], ids=["by HiGHS alone", "as shipped"])
+@pytest.mark.parametrize("plain", [0, independent_set.PLAIN_BRANCHES], ids=["by HiGHS alone", "as shipped"])
 def test_the_independent_set_equals_brute_force(plain, monkeypatch):
-    monkeypatch.setattr(independent_set, "PLAIN_COMBINATIONS", plain)
+    monkeypatch.setattr(independent_set, "PLAIN_BRANCHES", plain)
     random = np.random.default_rng(0)
     for _ in range(40):
         tree, uses, weight = random_hypotheses(random)

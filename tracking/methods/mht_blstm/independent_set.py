@@ -1,6 +1,7 @@
 """The best set of hypotheses that share no tree and no detection: a maximum-weight independent set."""
 
-from math import prod
+from heapq import heappop, heappush
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from scipy.sparse import csr_array
 
 from tracking.arrays import Bools, Floats, Ints, run_bounds
 
-PLAIN_COMBINATIONS = 3000
-"""A group with no more ways to pick its leaves is looked through in less time than the solver takes to start."""
+PLAIN_BRANCHES = 100
+"""A plain search of this length takes about the time that the solver needs to start."""
 MAX_SEARCH_NODES = 200
 """A limit on the solver's work that, unlike one on its time, gives the same answer on any machine."""
+MISSES = frozenset([-1])
 
 
 class Leaf(NamedTuple):
@@ -43,8 +45,9 @@ def best_compatible(tree: Ints, uses: Ints, weight: Floats, max_group: int) -> t
     while clashes := _clashes(owner[chosen], uses[chosen]):
         for index in {index for pair in clashes for index in pair} - trees.keys():
             groups.add(index)
-            places = range(bounds[index], bounds[index + 1])
-            trees[index] = [Leaf(at, float(weight[at]), frozenset(uses[at].tolist()) - {-1}) for at in places]
+            start, stop = bounds[index : index + 2].tolist()
+            rows = zip(range(start, stop), weight[start:stop].tolist(), uses[start:stop].tolist(), strict=True)
+            trees[index] = [Leaf(place, own, frozenset(used) - MISSES) for place, own, used in rows]
         for pair in clashes:
             groups.merge(*pair)
         changed = [sorted(groups.subset(root)) for root in sorted({groups[one] for one, _ in clashes})]
@@ -73,8 +76,8 @@ def _solve(groups: list[list[Tree]], max_group: int) -> tuple[list[Leaf], bool]:
         size = sum(map(len, group))
         if size > max_group:
             leaves, exact = leaves + _greedy(group), False
-        elif prod(len(tree) + 1 for tree in group) <= PLAIN_COMBINATIONS:
-            leaves += _looked_through(group, frozenset(), 0)[1]
+        elif (found := _searched(group)) is not None:
+            leaves += found
         elif batches and sum(map(len, batches[-1])) + size <= max_group:
             batches[-1] += group
         else:
@@ -86,21 +89,31 @@ def _solve(groups: list[list[Tree]], max_group: int) -> tuple[list[Leaf], bool]:
     return leaves, exact
 
 
-def _looked_through(trees: list[Tree], taken: frozenset[int], to_beat: float) -> tuple[float, list[Leaf]]:
-    """The best weight and its leaves, if that beats the given one."""
-    best: tuple[float, list[Leaf]] = (0.0, [])
-    if not trees:
-        return best
-    ceiling = sum(tree[0].weight for tree in trees[1:])
-    for leaf in [*trees[0], None]:
-        weight, uses = (0.0, taken) if leaf is None else (leaf.weight, taken | leaf.uses)
-        if weight + ceiling <= max(to_beat, best[0]):
-            break
-        if leaf is None or taken.isdisjoint(leaf.uses):
-            rest, others = _looked_through(trees[1:], uses, max(to_beat, best[0]) - weight)
-            if weight + rest > best[0]:
-                best = weight + rest, others if leaf is None else [leaf, *others]
-    return best
+def _searched(group: list[Tree]) -> list[Leaf] | None:
+    """Best first: where two favourites clash, one of them is either taken or struck out. None if that goes on long."""
+    tie_break = count()
+    queue = [(0.0, next(tie_break), group)]
+    for _ in range(PLAIN_BRANCHES):
+        trees = heappop(queue)[2]
+        index = _first_clash(trees)
+        if index is None:
+            return [tree[0] for tree in trees]
+        favourite, *rest = trees[index]
+        others = trees[:index] + trees[index + 1 :]
+        taken = [[leaf for leaf in tree if favourite.uses.isdisjoint(leaf.uses)] for tree in others]
+        for branch in ([[favourite], *taken], [rest, *others]):
+            left = [tree for tree in branch if tree]
+            heappush(queue, (-sum(tree[0].weight for tree in left), next(tie_break), left))
+    return None
+
+
+def _first_clash(trees: list[Tree]) -> int | None:
+    used: set[int] = set()
+    for index, tree in enumerate(trees):
+        if not used.isdisjoint(tree[0].uses):
+            return index
+        used |= tree[0].uses
+    return None
 
 
 def _by_highs(trees: list[Tree]) -> list[Leaf] | None:

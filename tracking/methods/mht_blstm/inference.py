@@ -51,11 +51,10 @@ class Tracker:
     def step(self, frame: Frame) -> list[Decision]:
         """One frame of multiple hypothesis tracking (Kim et al., section 3)."""
         decisions = self.flush() if frame.after_cut else []
-        empty = replace(frame.only(np.zeros(0, dtype=int)), elapsed=frame.elapsed / frame.steps, steps=1, affine=None)
-        skipped = min(frame.steps - 1, self._settings.n_scan + 1)
+        skipped, pace = min(frame.steps - 1, self._settings.n_scan + 1), frame.elapsed / frame.steps
         for _ in range(skipped):
-            decisions += self._advance(empty)
-        rest = replace(frame, elapsed=frame.elapsed - skipped * empty.elapsed, steps=frame.steps - skipped)
+            decisions += self._advance(replace(frame.only(np.zeros(0, dtype=int)), elapsed=pace, steps=1, affine=None))
+        rest = replace(frame, elapsed=frame.elapsed - skipped * pace, steps=frame.steps - skipped)
         return decisions + self._advance(rest.only(np.flatnonzero(frame.confidence >= self._settings.weak_confidence)))
 
     def flush(self) -> list[Decision]:

@@ -101,12 +101,11 @@ class Kinematics:
         scale = np.sqrt(self.last[:, 2] * self.last[:, 3])
         places, seen_places = expected[:, :, 0] + 1j * expected[:, :, 1], seen.centred[:, 0] + 1j * seen.centred[:, 1]
         resized = np.abs(np.log(self.last[:, 3])[:, None] - np.log(seen.centred[:, 3]))
-        cost = np.minimum(*(np.abs(places[:, which, None] - seen_places) for which in (0, 2))) / scale[:, None]
-        cost = np.minimum(cost, np.abs(places[:, 1, None] - seen_places) / scale[:, None]) + 2 * resized
+        cost = np.abs(places.T[:, :, None] - seen_places).min(axis=0) / scale[:, None] + 2 * resized
         travel = np.abs(places[:, 0] - places[:, 2]) / scale
         reach = 1.2 + 0.7 * self.unseen + travel + UNKNOWN_SPEED_REACH * (self.hits == 1)
         nearest = np.argsort(cost, axis=1, kind="stable")[:, : CANDIDATES + 1]
-        costs = np.pad(np.take_along_axis(cost, nearest, axis=1), ((0, 0), (0, 1)), constant_values=10)
+        costs = np.hstack([cost[np.arange(len(cost))[:, None], nearest], np.full((len(cost), 1), 10)])
         row, rank = np.nonzero(costs[:, : min(CANDIDATES, nearest.shape[1])] < reach[:, None])
         detection = nearest[row, rank]
 

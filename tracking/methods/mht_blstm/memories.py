@@ -19,7 +19,7 @@ class Memories:
     def probability(self, row: Ints, motion: Floats, looks: Floats | None) -> Floats:
         """That each candidate detection continues its hypothesis."""
         model, rows = self._model, self._tensor(row)
-        moving = model.motion(self._motion[rows].chunk(2, dim=1)[0], self._tensor(motion))
+        moving = model.motion(self._motion.chunk(2, dim=1)[0].index_select(0, rows), self._tensor(motion))
         logit = model.motion.logit(moving)[:, 0]
         if looks is not None and self._cues != "motion":
             looking = model.appearance(self._appearance[rows].chunk(2, dim=1)[0], self._tensor(looks))
@@ -30,9 +30,11 @@ class Memories:
     def inherit(self, parent: Ints) -> None:
         """Each new hypothesis gets its parent's state; a root, whose parent is -1, an empty one."""
         rows = self._tensor(parent)
-        self._motion, self._appearance = (
-            torch.cat([state, state.new_zeros(1, state.shape[1])])[rows] for state in (self._motion, self._appearance)
-        )
+        self._motion = _inherited(self._motion, rows)
+        if self._has_looked.any():
+            self._appearance = _inherited(self._appearance, rows)
+        else:
+            self._appearance = self._appearance.new_zeros(len(parent), self._appearance.shape[1])
         self._has_looked = np.append(self._has_looked, False)[parent]
 
     def remember_motion(self, row: Ints, motion: Floats) -> None:
@@ -45,8 +47,12 @@ class Memories:
 
     def _advance(self, network: GatingLstm, state: torch.Tensor, row: Ints, inputs: Floats) -> None:
         rows = self._tensor(row)
-        state[rows] = network.advance(state[rows], self._tensor(inputs))
+        state.index_copy_(0, rows, network.advance(state.index_select(0, rows), self._tensor(inputs)))
 
     def _tensor(self, values: np.ndarray) -> torch.Tensor:
         kind = torch.float32 if values.dtype.kind == "f" else None
         return torch.as_tensor(values, dtype=kind, device=self._motion.device)
+
+
+def _inherited(state: torch.Tensor, parent: torch.Tensor) -> torch.Tensor:
+    return torch.cat([state, state.new_zeros(1, state.shape[1])]).index_select(0, parent % (len(state) + 1))
