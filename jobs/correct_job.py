@@ -63,7 +63,8 @@ def run_correction(old: FinishedRun, files: Sequence[str], out: str, execution: 
         exit_code = SOME_FAILED if report.failures else ALL_DONE
         if score and truth is not None and report.videos_done:
             print()
-            exit_code = max(exit_code, score_run(new.folder.url, truth, executor))
+            first_frame = old.settings.reading.first_frame
+            exit_code = max(exit_code, score_run(new.folder.url, truth, executor, detections_first_frame=first_frame))
     report.print_next_step(truth=None if score else truth)
     return exit_code
 

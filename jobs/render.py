@@ -30,6 +30,7 @@ def render(
     class_map: Annotated[
         list[str] | None, Option(metavar="A=B", help="With --truth: as for `trackfleet score`.")
     ] = None,
+    first_frame: Annotated[int | None, Option(metavar="N", help="With --truth: the number of its first frame.")] = None,
     workers: Workers = None,
     address: Address = None,
     time_limit: TimeLimit = TIME_LIMIT_SECONDS,
@@ -44,13 +45,13 @@ def render(
 
     if not 0 <= trail < math.inf:
         raise InputError(f"--trail is a number of seconds, 0 or more, not {trail:g}")
-    if truth is None and (rules or class_map or cutoff is not None):
-        raise InputError("--rules, --cutoff and --class-map say how to compare with the truth, so they need --truth")
+    if truth is None and (rules or class_map or cutoff is not None or first_frame is not None):
+        raise InputError("--rules, --cutoff, --class-map and --first-frame are about the truth, so they need --truth")
     check_rules(rules, cutoff)
     execution, renames = Execution(workers, address, time_limit=time_limit), parse_class_map(class_map or [])
     finished = FinishedRun.open(run, videos or ())
     refuse_to_replace_input(finished.videos, storage.absolute(out))
-    pairs = {} if truth is None else pair_with_truth(finished, truth)
+    pairs = {} if truth is None else pair_with_truth(finished, truth, first_frame)
 
     job = VideoJob(finished, out, execution)
     results = job.results(

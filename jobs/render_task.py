@@ -51,12 +51,14 @@ class Judging:
         except InputError as error:  # in one video of many, that may be so
             warn(str(error), None)
         assert scored.events is not None
-        return Mistakes.of(scored.events, self.pair.read_truth(None).table)
+        return Mistakes.of(scored.events, self.pair.read_truth(self.pair.truth_first_frame).table)
 
 
-def pair_with_truth(run: FinishedRun, truth: str) -> dict[str, Pair]:
+def pair_with_truth(run: FinishedRun, truth: str, first_frame: int | None) -> dict[str, Pair]:
     """By the run's names. A lone video is paired with a lone file of truth, whatever that is called."""
-    pairing = pair_videos(run.folder.url, storage.absolute(truth))
+    pairing = pair_videos(run.folder.url, storage.absolute(truth)).counting_from(None, truth_first_frame=first_frame)
+    if first_frame is None:
+        pairing = pairing.counting_like_detections(run.settings.reading.first_frame, "--first-frame")
     if len(pairing.pairs) == 1 and not pairing.without_truth:
         return {run.videos[0].name: pairing.pairs[0]}
     return {pair.name: pair for pair in pairing.pairs}

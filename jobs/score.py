@@ -39,6 +39,9 @@ def score(
     tracks_first_frame: Annotated[
         int | None, Option(metavar="N", help="The first frame's number in the tracks, wherever they start.")
     ] = None,
+    truth_first_frame: Annotated[
+        int | None, Option(metavar="N", help="The first frame's number in the truth, wherever it starts.")
+    ] = None,
     box_format: Annotated[
         str | None, Option(metavar="FORMAT", help="The tracks' boxes: xywh, xyxy or cxcywh; with a final n, fractions.")
     ] = None,
@@ -63,6 +66,7 @@ def score(
             out=out,
             first_frame=first_frame,
             tracks_first_frame=tracks_first_frame,
+            truth_first_frame=truth_first_frame,
             box_format=box_format,
             frame_size=parse_frame_size(frame_size),
         )
@@ -82,6 +86,8 @@ def score_run(
     out: str | None = None,
     first_frame: int | None = None,
     tracks_first_frame: int | None = None,
+    truth_first_frame: int | None = None,
+    detections_first_frame: int | None = None,
     box_format: str | None = None,
     frame_size: tuple[int, int] | None = None,
 ) -> int:
@@ -94,7 +100,9 @@ def score_run(
     from tracking.scoring import report_on
 
     check_rules(rules, cutoff)
-    pairing = pair_videos(absolute(tracks), absolute(truth)).counting_from(first_frame, tracks_first_frame)
+    pairing = pair_videos(absolute(tracks), absolute(truth))
+    pairing = pairing.counting_from(first_frame, tracks_first_frame, truth_first_frame)
+    pairing = pairing.counting_like_detections(detections_first_frame, "`trackfleet score --truth-first-frame`")
     pairing = pairing.with_boxes_as(box_format, frame_size)
     folder = output_folder(tracks, out)
     if events and folder is None:

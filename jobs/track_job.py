@@ -73,7 +73,8 @@ def run_tracking(source: str, out: str, settings: TrackSettings, execution: Exec
             from jobs.score import score_run
 
             print()
-            exit_code = max(exit_code, score_run(run.url, truth, executor))
+            first_frame = settings.reading.first_frame
+            exit_code = max(exit_code, score_run(run.url, truth, executor, detections_first_frame=first_frame))
     report.print_next_step(truth=None if score else truth)
     return exit_code
 

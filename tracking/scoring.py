@@ -27,6 +27,7 @@ def score(
     cutoff: float | None = None,
     first_frame: int | None = None,
     tracks_first_frame: int | None = None,
+    truth_first_frame: int | None = None,
     box_format: str | None = None,
     frame_size: tuple[int, int] | None = None,
 ) -> dict[str, Any]:
@@ -37,7 +38,7 @@ def score(
     Points get OSPA in place of HOTA, and match within `cutoff` of the data's units, by default 1.
     """
     check_rules(rules, cutoff)
-    pairing = pair_videos(tracks, truth).counting_from(first_frame, tracks_first_frame)
+    pairing = pair_videos(tracks, truth).counting_from(first_frame, tracks_first_frame, truth_first_frame)
     pairing = pairing.with_boxes_as(box_format, frame_size)
     videos = [score_video(pair, rules, class_map, cutoff=cutoff) for pair in pairing.pairs]
     report = report_on(pairing, videos, failures={})

@@ -19,7 +19,7 @@ from tracking.errors import InputError, InputWarning, unknown_name
 from tracking.formats.discovery import find_videos, survey
 from tracking.formats.source import VideoSource
 from tracking.formats.storage import look_up
-from tracking.metrics.pairing import Pairing, pair_before_tracking, pair_videos
+from tracking.metrics.pairing import Pairing, other_first_frame, pair_before_tracking, pair_videos
 from tracking.metrics.rules import DEFAULT_CUTOFF, POINTS, check_rules
 from tracking.metrics.tallies import METRICS, Metric
 from tracking.perception import check_available
@@ -164,9 +164,8 @@ def _name_or_path(dataset: Dataset, written: str) -> str:
 def _counting(pairing: Pairing, dataset: Dataset, tracks_first_frame: int | None = None) -> Pairing:
     """`first_frame` may be about the detections alone."""
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
-        if dataset.reading.first_frame is not None:
-            return pairing.counting_from(dataset.reading.first_frame, tracks_first_frame)
-    return pairing
+        return pairing.counting_from(dataset.reading.first_frame, tracks_first_frame, dataset.truth_first_frame)
+    return pairing.counting_from(None, truth_first_frame=dataset.truth_first_frame)
 
 
 def _kind_of_truth(pairing: Pairing) -> str:
@@ -228,3 +227,6 @@ def _cannot_run(entry: Entry, benchmark: Benchmark) -> bool:
 def _notes(benchmark: Benchmark, entries: Sequence[Entry]) -> Iterator[str]:
     if unfit := {entry.grid_of or entry.name for entry in entries if _cannot_run(entry, benchmark)}:
         yield f"{benchmark.name} has points, so entries that need boxes are left out: {some_of(unfit)}"
+    first_frame = benchmark.dataset.reading.first_frame
+    if first_frame is not None and benchmark.pairing.pairs[0].truth_first_frame is None:
+        yield f"{benchmark.name}: {other_first_frame(first_frame, 'truth_first_frame')}"

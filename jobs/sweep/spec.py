@@ -20,7 +20,7 @@ DEFAULT_KEEP_NIGHTS = 7
 
 _READING = {"fps": float, "stride": int, "first_frame": int, "box_format": str, "camera_motion": str}
 _PERCEPTION = {"detector": str, "appearance": str, "image_size": int, "min_score": float}
-_SCORING = {"rules": str, "cutoff": float, "metric": str, "tolerance": float}
+_SCORING = {"rules": str, "cutoff": float, "metric": str, "tolerance": float, "truth_first_frame": int}
 _OPTIONS = (*_READING, *_PERCEPTION, *_SCORING, "frame_size", "classes", "detections", "class_map")
 _TOP_KEYS = ("methods", "datasets", "entries", "baseline", "keep_nights", *_OPTIONS)
 # TOML gives a line to the table above it, so a key that is added at the end lands in the wrong one.
@@ -45,6 +45,7 @@ class Dataset:
     class_map: Mapping[str, str] | None = None
     metric: str | None = None
     tolerance: float = DEFAULT_TOLERANCE
+    truth_first_frame: int | None = None
 
 
 @dataclass(frozen=True)

@@ -48,19 +48,25 @@ class Pairing:
         size = ReadOptions(box_format=box_format, frame_size=frame_size).frame_size
         return replace(self, pairs=[replace(pair, box_format=box_format, frame_size=size) for pair in self.pairs])
 
-    def counting_from(self, first_frame: int | None, tracks_first_frame: int | None = None) -> Self:
+    def counting_from(
+        self, first_frame: int | None, tracks_first_frame: int | None = None, truth_first_frame: int | None = None
+    ) -> Self:
         """Apply `first_frame` to each side that has a video which starts on it, since the sides may count apart."""
-        truth_first_frame = None
         if first_frame is not None:
-            truths = (partial(_truth_table, pair.read_truth) for pair in self.pairs)
-            if _any_starts_on(first_frame, truths):
+            if truth_first_frame is None and self._truth_starts_on(first_frame):
                 truth_first_frame = first_frame
             if tracks_first_frame is None and _any_starts_on(first_frame, (pair.read_tracks for pair in self.pairs)):
                 tracks_first_frame = first_frame
             if first_frame not in (truth_first_frame, tracks_first_frame):
-                raise InputError(f"--first-frame is {first_frame}, but no video's tracks or truth start on that frame")
+                raise InputError(
+                    f"--first-frame is {first_frame}, but no video's tracks or truth start on that frame; "
+                    "--tracks-first-frame and --truth-first-frame apply wherever they start"
+                )
             if truth_first_frame is None:
-                _warn(f"--first-frame applies to the tracks only: no video's truth starts on frame {first_frame}")
+                _warn(
+                    f"--first-frame applies to the tracks only: no video's truth starts on frame {first_frame}; "
+                    "--truth-first-frame sets its own"
+                )
             if tracks_first_frame is None:
                 _warn(
                     f"--first-frame applies to the truth only: no video's tracks start on frame {first_frame}; "
@@ -68,6 +74,25 @@ class Pairing:
                 )
         renumber = partial(replace, tracks_first_frame=tracks_first_frame, truth_first_frame=truth_first_frame)
         return replace(self, pairs=[renumber(pair) for pair in self.pairs])
+
+    def counting_like_detections(self, first_frame: int | None, option: str) -> Self:
+        """For a run whose detections counted from `first_frame`. `option` is how to state the truth's own."""
+        if first_frame is None:
+            return self
+        if self._truth_starts_on(first_frame):
+            return self.counting_from(None, truth_first_frame=first_frame)
+        _warn(other_first_frame(first_frame, option))
+        return self
+
+    def _truth_starts_on(self, frame: int) -> bool:
+        return _any_starts_on(frame, (partial(_truth_table, pair.read_truth) for pair in self.pairs))
+
+
+def other_first_frame(of_detections: int, option: str) -> str:
+    return (
+        f"the detections count from frame {of_detections}, but no video's truth starts there, so it is taken to count "
+        f"as its format does; {option} says otherwise"
+    )
 
 
 def pair_videos(tracks: Any, truth: Any) -> Pairing:
