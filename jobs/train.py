@@ -1,6 +1,7 @@
 """`trackfleet train`: fit a method's weights to datasets with ground truth."""
 
 import shlex
+from collections.abc import Set
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -39,6 +40,10 @@ def train(
             "--from", metavar="[DIR]", help=f"Fine-tune these weights; alone, or `{SHIPPED}`: the shipped ones."
         ),
     ] = None,
+    run: Annotated[
+        str | None,
+        typer.Option("--run", metavar="RUN", help="A run of these videos: learn from the detections that it saw."),
+    ] = None,
     hold_out: Annotated[
         float | None,
         typer.Option(
@@ -54,6 +59,9 @@ def train(
         typer.Option(help=f"Scales the length of training. Default: {FINE_TUNING_EFFORT} with --from, else 1."),
     ] = None,
     fps: Annotated[float | None, typer.Option(help="Frame rate, where the data does not state it.")] = None,
+    first_frame: Annotated[
+        int | None, typer.Option(metavar="N", help="The first frame's number in the truth and the detections by it.")
+    ] = None,
     appearance: Annotated[str, typer.Option(help="auto, none, color, resnet or given, as for track.")] = "auto",
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A training setting; may be repeated.")
@@ -63,6 +71,7 @@ def train(
     """Train a method on every set of detections in the datasets, and on simulated detectors over their truth."""
     from dataclasses import replace
 
+    from jobs.finished_run import FinishedRun
     from tracking.recipe import Recipe
     from tracking.training.examples import load_labelled_videos
     from tracking.training.holding_out import held_out_scores, split
@@ -80,7 +89,10 @@ def train(
         trainer.start_from(earlier)
     check_writable(out)
     tell("reading the datasets, and their pixels where they have any")
-    videos = [video for dataset in inputs for video in load_labelled_videos(dataset, fps, appearance)]
+    tracked = {} if run is None else {video.name: video.observations for video in FinishedRun.open(run).videos}
+    videos = [video for each in inputs for video in load_labelled_videos(each, fps, appearance, first_frame, tracked)]
+    if run is not None:
+        _check_names(run, tracked.keys(), {video.name for video in videos})
     videos, held = split(videos, hold_out, seed)
     detected = sum(len(video.detected) for video in videos)
     tell(f"training {method} on {len(videos)} videos with {detected} sets of detections")
@@ -95,6 +107,15 @@ def train(
         recipes = {when: replace(recipe, weights=content) for when, content in contents.items() if content}
         _print_scores({when: held_out_scores(held, each, device.value) for when, each in recipes.items()})
     print(f"Weights: {path}\nNext: trackfleet track INPUT --out RUN --method {method} --weights {shlex.quote(out)}")
+
+
+def _check_names(run: str, tracked: Set[str], labelled: Set[str]) -> None:
+    from jobs.track_report import some_of
+
+    if not tracked & labelled:
+        raise InputError(f"its videos are {some_of(tracked)}, but the truth is of {some_of(labelled)}", run)
+    if others := labelled - tracked:
+        tell(f"warning: the run has no tracks of {some_of(others)}, so it gives them no detections")
 
 
 def _print_scores(rows: "dict[str, Scores]") -> None:

@@ -4,7 +4,8 @@ import pytest
 import safetensors.numpy
 import torch
 
-from tests.jobs.commands import trackfleet, write_dataset
+from tests.jobs.clips import DETECTOR, write_clip
+from tests.jobs.commands import track, trackfleet, write_dataset
 from tracking.methods import METHODS
 from tracking.training.examples import load_labelled_videos
 from tracking.training.holding_out import split
@@ -82,3 +83,18 @@ def test_a_batch_with_no_finite_gradient_is_skipped():
     assert layer.weight.item() == before
     optimiser.step(layer(torch.ones(1)).sum())
     assert layer.weight.item() < before
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+def test_corrected_videos_are_learned_from_what_their_run_saw(tmp_path, run, stride):
+    write_clip(tmp_path / "clips/gate.mp4")
+    assert track(tmp_path / "clips", run, *DETECTOR, "--stride", stride).code == 0
+    corrected = tmp_path / "corrected"
+    assert trackfleet("export", run, "--format", "cvat", "--out", corrected, "--workers", 0).code == 0
+    options = ["--from", "--out", tmp_path / "w", "--effort", 0.001, "--run", run]
+    ended = trackfleet("train", corrected, *options)
+    assert "with 1 sets of detections" in ended.err and "simulated" not in ended.out
+    assert float(next(line for line in ended.out.splitlines() if line.startswith("before")).split()[1]) > 90
+
+    unrelated = trackfleet("train", write_dataset(tmp_path / "data"), *options)
+    assert unrelated.code == 2 and "its videos are gate" in unrelated.err

@@ -1,12 +1,24 @@
 """A video of which only some frames have truth, as a video of those frames alone."""
 
 from dataclasses import replace
+from math import lcm
 
 import numpy as np
 
 from tracking.arrays import Ints
 from tracking.formats.truth import Truth
 from tracking.observations import CameraMotion, Clock, Observations
+
+
+def at_stride(truth: Truth, stride: int) -> Truth:
+    """Of the frames that a run with this stride looked at."""
+    if stride == 1:
+        return truth
+    frame = truth.table["frame"].to_numpy()
+    frames = truth.labelled or range(1, int(frame.max(initial=0)) + 1)
+    start = next((number for number in frames[:stride] if (number - 1) % stride == 0), frames.stop)
+    truth = replace(truth, labelled=range(start, frames.stop, lcm(frames.step, stride)))
+    return replace(truth, table=truth.table.filter(truth.covers(frame)))
 
 
 def renumbered(frame: Ints, truth: Truth) -> Ints:
