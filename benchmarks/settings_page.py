@@ -12,7 +12,8 @@ from tracking.methods import METHODS
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 INTRODUCTION = """# Settings
 
-Give them as `--set KEY=VALUE`, or as keywords to `tracking.track`. A list is written with commas.
+Give them as `--set KEY=VALUE`, or as keywords to `tracking.track`. A list is written with commas. The
+training settings are for `trackfleet train --set` alone.
 `python -m benchmarks.settings_page` writes this page from their declarations.
 """
 

@@ -4,10 +4,12 @@ import io
 import sys
 import traceback
 import warnings
+from typing import Annotated
 
 import typer
 
 from cluster import ClusterError, redacted, tell
+from jobs import __version__
 from jobs.demo import demo
 from jobs.exit_codes import BAD_CALL
 from jobs.export import export
@@ -32,6 +34,19 @@ for command in (demo, track, status, score, export, review, render):
     app.command()(command)
 app.command(cls=TrainCommand)(train)
 app.command()(sweep)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"trackfleet {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program_options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the release.")] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -65,9 +65,7 @@ def track(
     ] = None,
     min_score: Annotated[
         float | None,
-        Option(
-            metavar="S", help=f"Drop the detector's weaker boxes. Default: {DEFAULT_MIN_SCORE}; a plug-in keeps all."
-        ),
+        Option(metavar="S", help=f"Drop weaker boxes. Default: {DEFAULT_MIN_SCORE} for a checkpoint; otherwise none."),
     ] = None,
     classes: Annotated[str | None, Option(metavar="A,B", help="Track only these classes.")] = None,
     appearance: Annotated[

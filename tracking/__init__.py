@@ -3,14 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tracking.errors import InputError
+from tracking.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from tracking.scoring import score
     from tracking.streams import Stream
     from tracking.tracker import track
 
-__all__ = ["InputError", "Stream", "score", "track"]
+__all__ = ["InputError", "InputWarning", "Stream", "score", "track"]
 
 # Loaded on first use, so that the command line can answer --help without NumPy or torch.
 _HOMES = {"track": "tracking.tracker", "score": "tracking.scoring", "Stream": "tracking.streams"}

@@ -25,7 +25,12 @@ class InputWarning(UserWarning):
 def unknown_name(kind: str, name: str, known: Iterable[str], path: str | None = None) -> InputError:
     """An error for a mistyped name, which suggests the nearest right one."""
     choices = sorted(known)
-    by_folded = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    hint = suggestion(name, choices)
     return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices) or 'nothing'}.", path)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence to append, or nothing."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""

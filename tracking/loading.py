@@ -1,6 +1,6 @@
 """From a video's files, its saved perception, or a user's table, to what a method is given."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -111,6 +111,8 @@ def _gather(
     check_crowding(table["frame"].to_numpy(), path)
     if reading.stride > 1:
         table = table.filter((table["frame"].to_numpy() - 1) % reading.stride == 0)
+    if sheet is not None and options.min_score is not None:
+        table = table.filter(~(table["score"].to_numpy() < options.min_score))
     if reading.classes is not None:
         table = keep_classes(table, reading.classes, path)
     if vectors is not None:
@@ -123,10 +125,23 @@ def _gather(
         fps = (
             stated_fps or listed.fps or described.fps or (KITTI_FPS if sheet is not None and is_kitti(sheet) else None)
         )
+        if fps is None and perceived is None:
+            fps = _rate_in_header(source)
         if fps is None:
             warn(f"no frame rate is given, so {ASSUMED_FPS:g} frames a second are assumed; set it with --fps", path)
         clock = Clock(float(fps or ASSUMED_FPS), int(reading.stride))
     return _Gathered(table, vectors, clock, _camera(source, reading, perceived), frame_size)
+
+
+def _rate_in_header(source: VideoSource) -> float | None:
+    if source.pixels is None or source.is_folder:
+        return None
+    from tracking.perception.video_file import stated_rate
+
+    # Boxes alone were asked for, so a damaged video must not stop them.
+    with suppress(InputError):
+        return stated_rate(source.pixels)
+    return None
 
 
 def _size_of_first_frame(source: VideoSource) -> tuple[int, int] | None:
@@ -143,7 +158,7 @@ def _warn_of_unused_options(
 ) -> None:
     if sheet is None:
         return
-    if options.detector is not None:
+    if options.detector is not None or options.image_size is not None:
         warn("these detections are used, so the detector does not run; give the video alone to run it", sheet.path)
     if source.pixels is None and options.appearance in ("color", "resnet"):
         warn(f"there are no pixels for --appearance {options.appearance}, so boxes alone are tracked", sheet.path)

@@ -1,7 +1,7 @@
 """`tracking.Stream`: an online or near-online method, fed one frame at a time."""
 
 import os
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,10 @@ class Stream:
         if not recipe.method.streams:
             online = ", ".join(name for name, other in METHODS.items() if other.streams)
             raise InputError(f"{method} is offline; these methods run as streams: {online}")
+        if finishing := sorted(settings.keys() & asdict(recipe.finish).keys()):
+            raise InputError(f"a stream neither fills gaps nor smooths; leave out {', '.join(finishing)}")
+        if fps is None:
+            raise InputError("a stream needs fps, its frames a second")
         self._method, self._video, self._reading = recipe.method, video, ReadOptions(fps=fps)
         self._tracker: OnlineTracker = recipe.method.module("inference").Tracker(
             load_model(recipe, device), recipe.settings

@@ -54,10 +54,19 @@ def track(
     model = None if detector is None else os.fspath(detector)
     perception = PerceptionOptions(model, appearance, image_size, batch_size, min_score)
     if not isinstance(source, str | os.PathLike):
-        return make_tracks(observations_from_table(source, options, perception), recipe, "video", device)
+        if detections is not None:
+            raise InputError("a table holds its own detections; leave out the detections option")
+        return make_tracks(observations_from_table(source, options, perception), recipe, _name_in(source), device)
     path = os.fspath(source)
     videos = find_videos(path, None if detections is None else os.fspath(detections))
     if len(videos) != 1:
         raise InputError(f"holds {len(videos)} videos; give one of them, or use `trackfleet track`", path)
     observations = load_observations(videos[0], options, perception, device=device)
     return make_tracks(observations, recipe, videos[0].name, device)
+
+
+def _name_in(table: Any) -> str:
+    """So that the tracks of several tables can be put together and scored."""
+    names = table.column_names if isinstance(table, pa.Table) else table.columns
+    first = pa.array(table["video"][:1]).drop_null() if "video" in names else []
+    return str(first[0]) if len(first) else "video"

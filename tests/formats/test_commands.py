@@ -2,9 +2,11 @@
 
 import json
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import tracking
 from tests.formats.files import KITTI_ROW, SEQINFO, write
 from tests.jobs.commands import read_tracks, track, trackfleet
 from tracking.schema import TRACKS
@@ -135,3 +137,11 @@ def test_yolo_and_coco_are_tracked_and_scored(tmp_path):
     assert track(root, tmp_path / "run", "--score").code == 0
     scores = json.loads(score(tmp_path / "run", root).out)["videos"]
     assert {name: own["IDF1"] for name, own in scores.items()} == {"a": 100, "b": 100}
+
+
+def test_a_table_keeps_the_name_of_its_video():
+    rows = pa.Table.from_pylist([{"video": "cam", "frame": n, "x": n, "y": 5, "w": 40, "h": 90} for n in range(1, 9)])
+    for table in (rows, rows.to_pandas()):
+        assert set(tracking.track(table, "kalman", fps=25)["video"].to_pylist()) == {"cam"}
+    with pytest.raises(tracking.InputError, match="its own detections"):
+        tracking.track(rows, "kalman", detections="frcnn")

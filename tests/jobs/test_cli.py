@@ -3,9 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from jobs import __version__
 from jobs.cli import app
 from jobs.demo import write_dataset
-from tests.jobs.commands import run_program
+from tests.jobs.commands import run_program, trackfleet
 
 COMMANDS = [[command.name or command.callback.__name__] for command in app.registered_commands]
 
@@ -31,3 +32,7 @@ def test_the_demo_withholds_identities(tmp_path: Path) -> None:
     rows = [line.split(",") for file in tmp_path.glob("*/det/det.txt") for line in file.read_text().splitlines()]
     assert len(rows) > 900
     assert {row[1] for row in rows} == {"-1"}
+
+
+def test_the_version_is_shown() -> None:
+    assert trackfleet("--version").out == f"trackfleet {__version__}\n"

@@ -215,3 +215,10 @@ def test_an_out_that_is_something_else_is_left_alone(dataset: Path, run: Path, o
     assert ended.code == 2
     assert str(run) in ended.err
     assert file.read_text() == "theirs"
+
+
+def test_min_score_holds_for_supplied_detections(tmp_path: Path, run: Path) -> None:
+    rows = [f"{frame},-1,{x},5,40,100,{score}\n" for frame in range(1, 30) for x, score in ((0, 0.9), (200, 0.95))]
+    (tmp_path / "gate.txt").write_text("".join(rows))
+    track(tmp_path / "gate.txt", run, "--fps", 25, "--min-score", 0.95)
+    assert read_tracks(run)["score"].to_pylist() == pytest.approx([0.95] * 29)

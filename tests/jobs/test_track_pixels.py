@@ -157,3 +157,10 @@ def test_a_bad_call_starts_nothing(clips: Path, run: Path, options: list[str], n
 def test_a_relative_cache_is_refused_under_ray_job_submit(clips: Path, run: Path, monkeypatch) -> None:
     monkeypatch.setenv(JOB_CONFIG_VARIABLE, "{}")
     assert "--cache lost is relative" in track(clips, run, *DETECTOR, "--cache", "lost").err
+
+
+def test_boxes_alone_still_get_the_rate_of_their_video(tmp_path: Path, run: Path) -> None:
+    write_clip(tmp_path / "clips/gate.mp4")
+    (tmp_path / "clips/gate.txt").write_text("".join(f"{frame},-1,{frame},5,40,100,0.9\n" for frame in range(1, 30)))
+    assert track(tmp_path / "clips", run, "--appearance", "none", "--camera-motion", "none").code == 0
+    assert (read_record(run, "gate")["fps"], read_record(run, "gate")["warnings"]) == (10, [])

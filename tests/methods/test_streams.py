@@ -107,3 +107,9 @@ def test_bad_calls_are_named_and_cost_no_frame():
     stream.close()
     with pytest.raises(tracking.InputError, match="closed"):
         stream.update([])
+
+
+@pytest.mark.parametrize(("options", "named"), [({"fps": 30, "smooth": True}, "smooth"), ({"fps": None}, "fps")])
+def test_what_a_stream_cannot_honour_is_refused(options, named):
+    with pytest.raises(tracking.InputError, match=named):
+        tracking.Stream("kalman", **options)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracking.errors import unknown_name
+from tracking.errors import suggestion
 from tracking.formats.boxes import read_boxes
 from tracking.formats.rows import is_kitti, read_frames, read_labels
 from tracking.formats.sheet import Sheet
@@ -49,9 +49,10 @@ def keep_classes(table: pa.Table, classes: Sequence[str], path: str | None) -> p
     if present == [CLASSLESS]:
         warn("the detections have no classes, so --classes keeps them all", path)
         return table
+    listed = ", ".join(sorted(present))
     for name in classes:
         if present and _class_key(name) not in map(_class_key, present):
-            warn(unknown_name("class", name, present).cause, path)
+            warn(f"no detection has the class {name!r}.{suggestion(name, present)} They have: {listed}.", path)
     wanted = [label for label in present if _class_key(label) in map(_class_key, classes)]
     return table.filter(pc.is_in(table["label"], pa.array(wanted, pa.string())))
 

@@ -35,6 +35,8 @@ def find_results(input: str) -> dict[str, str]:
     matches = expand(input)
     first = matches[0]
     if len(matches) == 1 and not first.is_folder:
+        if first.suffix == ".zip":
+            raise InputError("is a zip archive; unzip it, and score the folder", input)
         found = _videos_of_file(first)
     elif len(matches) == 1 and (tracks := _tracks_of_run(first)):
         found = {video_name(file.stem): file.path for file in files_under(tracks) if file.suffix == ".parquet"}

@@ -27,7 +27,7 @@ class PerceptionOptions:
     batch_size: int = 4
     """Frames that the detector sees at once."""
     min_score: float | None = None
-    """The detector's weaker boxes are dropped. By default a plug-in, whose scale is its own, keeps all."""
+    """Weaker boxes are dropped. By default a plug-in and supplied detections, whose scale is their own, keep all."""
 
     def __post_init__(self) -> None:
         if self.detector is not None:

@@ -23,7 +23,7 @@ class Tracker:
     def __init__(self, model: torch.device, settings: Settings) -> None:
         """There are no weights to load, so `model` only says where the network runs."""
         self._settings, self._paths = settings, Paths()
-        self._targets = PointTargets(settings.min_age, settings.max_gap_seconds)
+        self._targets = PointTargets(settings.min_hits, settings.max_gap_seconds)
         self.motion = MotionModel(model, settings.learning_rate, settings.seed)
 
     def step(self, frame: Frame) -> list[Decision]:
