@@ -2,7 +2,6 @@ import signal
 from pathlib import Path
 
 import pytest
-import torch
 
 from tests.shared_data import VARIABLE, data_folder
 
@@ -17,7 +16,5 @@ def data() -> Path:
 
 
 def pytest_configure():
-    # On a busy machine torch's threads wait for each other, and the small networks run many times slower.
-    torch.set_num_threads(1)
-    # A shell's background job ignores Ctrl-C, and so would the programs that the tests start and interrupt.
+    """A shell's background job ignores Ctrl-C, and so would the programs that the tests start and interrupt."""
     signal.signal(signal.SIGINT, signal.default_int_handler)

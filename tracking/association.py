@@ -1,6 +1,7 @@
 """One video's observations to its tracks: the body of every association task."""
 
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +23,9 @@ def make_tracks(observations: Observations, recipe: Recipe, video: str, device: 
     observations = without_class_duplicates(observations)
     # Arrow would keep what reading took, and NumPy could not use it.
     pa.default_memory_pool().release_unused()
-    identities = recipe.method.module("inference").associate(observations, load_model(recipe, device), recipe.settings)
+    model = load_model(recipe, device)
+    with threads_for(model):
+        identities = recipe.method.module("inference").associate(observations, model, recipe.settings)
     _warn_if_mostly_unused(observations, identities, video)
     return finish(observations, identities, recipe.finish, video)
 
@@ -43,6 +46,14 @@ def load_model(recipe: Recipe, device: str) -> object:
     from tracking.weights.models import warm_model  # imports torch, which a method without weights never needs
 
     return warm_model(recipe.method, recipe.weights, device)
+
+
+def threads_for(model: object) -> AbstractContextManager[None]:
+    if model is None:
+        return nullcontext()
+    from tracking.devices import one_thread  # imports torch
+
+    return one_thread()
 
 
 def _warn_if_mostly_unused(observations: Observations, identities: Identities, video: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from tracking import schema
-from tracking.association import check_takes, load_model
+from tracking.association import check_takes, load_model, threads_for
 from tracking.duplicates import without_class_duplicates
 from tracking.errors import InputError
 from tracking.loading import ReadOptions, observations_from_table
@@ -48,9 +48,8 @@ class Stream:
         if fps is None:
             raise InputError("a stream needs fps, its frames a second")
         self._method, self._video, self._reading = recipe.method, video, ReadOptions(fps=fps)
-        self._tracker: OnlineTracker = recipe.method.module("inference").Tracker(
-            load_model(recipe, device), recipe.settings
-        )
+        self._model = load_model(recipe, device)
+        self._tracker: OnlineTracker = recipe.method.module("inference").Tracker(self._model, recipe.settings)
         self._calibration = RunningCalibration(Clock(fps))
         self._fps, self._frame, self._rows_given = fps, 0, 0
         self._shape: tuple[bool, int] | None = None
@@ -79,7 +78,8 @@ class Stream:
         confidence, looks = calibration.confidence(found.score), calibration.looks(found.appearance)
         seconds = (self._frame - 1) / self._fps
         frame = Frame(seconds, 1 / self._fps, 1, found.detection_id, found.box, confidence, looks, affine, cut)
-        return self._table(self._tracker.step(frame))
+        with threads_for(self._model):
+            return self._table(self._tracker.step(frame))
 
     def close(self) -> pa.Table:
         """The video has ended: give the rows that were still open."""

@@ -7,7 +7,7 @@ from dataclasses import asdict
 import numpy as np
 import torch
 
-from tracking.devices import pick_device
+from tracking.devices import one_thread, pick_device
 from tracking.errors import InputError
 from tracking.methods import METHODS, Method
 from tracking.settings import build_settings
@@ -39,7 +39,8 @@ class Trainer:
         model = build_model(self._method, self._start, self._device) if self._start else self._plan.new_model()
         model.to(self._device).train()
         schedule = Schedule(np.random.default_rng(seed), effort, progress, fine_tuning=bool(self._start))
-        self._method.module("training").train(model, videos, self._plan, schedule)
+        with one_thread():
+            self._method.module("training").train(model, videos, self._plan, schedule)
         record = {"videos": [video.name for video in videos], "seed": seed, "effort": effort, **asdict(self._plan)}
         if self._start:
             record |= {"from_sha256": hashlib.sha256(self._start).hexdigest(), **shape_of(self._start)}
