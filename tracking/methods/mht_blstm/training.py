@@ -23,6 +23,8 @@ from tracking.training.loop import Schedule, minimise
 CLIPS, CLIP_BOXES, PROPOSALS_A_CLIP = 500, 2500, 120
 MOTION_STEPS, APPEARANCE_STEPS, JOINT_STEPS = 8000, 400, 1000
 BATCH_PROPOSALS = 32
+JUDGE_CLIP_BOXES = 6000
+"""Wrong links are rare, and most are in crowds, of which a shorter clip holds only a moment."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,8 @@ def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: S
     fit(proposals, lambda batch: [model.motion.logit(moving(batch))[:, 0]], MOTION_STEPS, 4e-3, "motion")
     fit(with_looks, lambda batch: [model.appearance.logit(looking(batch))[:, 0]], APPEARANCE_STEPS, 1e-3, "appearance")
     fit(with_looks, all_three, JOINT_STEPS, 7e-4, "both")
-    teach_judge(model.judge, clips, partial(unjudged, model=model, settings=Settings()), schedule)
+    long_clips = endless_clips(videos, random, JUDGE_CLIP_BOXES)
+    teach_judge(model.judge, long_clips, partial(unjudged, model=model, settings=Settings()), schedule)
 
 
 def _represent(network: GatingLstm, batch: list[tuple[Floats, Ints, Floats]]) -> Tensor:
