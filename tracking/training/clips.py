@@ -10,6 +10,7 @@ from tracking.training.augment import random_clip, random_scores, random_view, r
 from tracking.training.detector import simulate_detector
 from tracking.training.examples import Example, LabelledVideo
 from tracking.training.looks import simulate_appearance
+from tracking.training.rare_scenes import rare_scene
 from tracking.training.scenes import random_scene
 
 MADE_UP_SHARE = 0.2
@@ -20,11 +21,15 @@ REAL_LOOKS_KEPT, LOOKS_SIMULATED = 0.7, 0.3
 """Of the clips that have appearance vectors, and of those that have none."""
 
 
-def endless_clips(videos: Sequence[LabelledVideo], random: Generator, most_boxes: int) -> Iterator[Example]:
+def endless_clips(
+    videos: Sequence[LabelledVideo], random: Generator, most_boxes: int, rare_share: float = 0
+) -> Iterator[Example]:
     """Long videos are drawn more often, though not in proportion, and so are those with real detections."""
     weight = np.array([np.sqrt((v.bare.truth.identity >= 0).sum()) * (1 if v.detected else 0.4) for v in videos])
     while True:
-        if random.random() < MADE_UP_SHARE:
+        if rare_share and random.random() < rare_share:
+            clip = _rare_clip(videos[random.choice(len(videos), p=weight / weight.sum())], random, most_boxes // 3)
+        elif random.random() < MADE_UP_SHARE:
             clip = simulate_detector(random_scene(random, most_boxes // 3), random, clean=random.random() < 0.65)
         else:
             clip = _clip_of(videos[random.choice(len(videos), p=weight / weight.sum())], random, most_boxes)
@@ -45,3 +50,10 @@ def _clip_of(video: LabelledVideo, random: Generator, most_boxes: int) -> Exampl
         return random_clip(video.detected[random.integers(len(video.detected))], random, most_boxes)
     bare = reshuffled(video.bare, random) if random.random() < 0.3 else video.bare
     return simulate_detector(random_clip(bare, random, most_boxes), random, clean=random.random() < 0.08)
+
+
+def _rare_clip(video: LabelledVideo, random: Generator, most_boxes: int) -> Example:
+    made_up = random.random() < 0.5
+    return rare_scene(
+        random_scene(random, most_boxes) if made_up else random_clip(video.bare, random, most_boxes), random
+    )

@@ -40,7 +40,7 @@ from tracking.training.loop import Schedule, fit_classifier
 CLIP_BOXES = 9000
 """Enough that a clip of a crowd lasts long enough to hold long gaps."""
 CLASSIFIER_CLIPS, CLASSIFIER_STEPS, ROWS_A_CLIP = 800, 8000, 1000
-CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 18_000, 8, 60
+CRF_STEPS, STEPS_A_CLIP, FIRST_CLIPS = 20_000, 8, 60
 BATCH_NODES, KEPT_LESSONS = 900, 800
 """A lesson is seen about once: the hard links are few, and the network would learn them by heart."""
 TAUGHT_SHARE = 0.02
@@ -54,13 +54,14 @@ PLAYED_REVISIONS = 2
 class Plan:
     width: int = setting(96, "Width of the potentials' networks.", low=8)
     end_to_end: bool = setting(True, "Train through the inference at the end; false keeps the potentials apart.")
+    rare_scenes: float = setting(0.08, "Share of clips with random boxes, or swaps that only vectors show.", high=1)
 
     def new_model(self) -> Model:
         return Model(self.width)
 
 
 def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: Schedule) -> None:
-    clips = endless_clips(videos, schedule.random, CLIP_BOXES)
+    clips = endless_clips(videos, schedule.random, CLIP_BOXES, plan.rare_scenes)
     samples = [_detection_sample(next(clips), schedule.random) for _ in schedule.repeat(CLASSIFIER_CLIPS, "clips")]
     fit_classifier(model.detection, samples, schedule, CLASSIFIER_STEPS, "detection classifier")
     scenes = _labelled_scenes(clips, model, schedule.random)
