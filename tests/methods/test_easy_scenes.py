@@ -65,6 +65,12 @@ def test_a_6_pixel_ball_that_moves_20_pixels_a_frame(method, balls, fps):
     assert_exact(rows, tracking.track(detections(rows), method, fps=fps))
 
 
+@pytest.mark.parametrize("fps", [5, 30])
+def test_a_faster_ball_keeps_its_first_and_last_box(method, fps):
+    rows = mover(0, range(1, 51), (10, 100), (26, 0), (6, 6))
+    assert_exact(rows, tracking.track(detections(rows), method, fps=fps))
+
+
 def test_a_bouncing_ball(method):
     rows = [
         row | {"y": 600 - 300 * abs(np.sin(row["frame"] / 15))}

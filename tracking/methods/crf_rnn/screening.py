@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tracking.arrays import Floats
+from tracking.arrays import Bools, Floats, Ints
 from tracking.calibration import CLOSE_DISTANCE, confidence_curve, known_scores, on_course, persisting, usual_distance
 from tracking.features import log_of, squash, table
 from tracking.methods.crf_rnn.chains import Tracklets
@@ -26,7 +26,7 @@ def screening_features(video: Observations) -> Floats:
     # Where no score is negative, 0 probably means "surely false", and that is worth knowing.
     of_best = np.clip(score / best, 0, 1) if score.min() >= 0 and best > 0 else None
 
-    successor = mutual_successors(before, after)
+    successor, predecessor = mutual_successors(before, after), mutual_successors(after, before)
     close, fast = after.distance[:, 0] < max(1.5 * CLOSE_DISTANCE, 4 * usual), on_course(found.box, before, after)
     linked = np.flatnonzero((successor >= 0) & (close | fast | fast[successor]))
     chains = Tracklets.chained(len(found), linked, successor[linked])
@@ -50,12 +50,21 @@ def screening_features(video: Observations) -> Floats:
         log_of(nearest / usual, 0.3),
         np.append(confidence, 0)[np.column_stack([before.row[:, 0], after.row[:, 0]])],
         successor >= 0,
-        fast,
-        mutual_successors(after, before) >= 0,
+        _with_ends(fast, successor, predecessor),
+        predecessor >= 0,
         rivalry,
         squash(shape - np.median(shape[confidence >= np.median(confidence)], axis=0), 0.5),
         _chain_context(chains, along_chain, step),
     )
+
+
+def _with_ends(fast: Bools, successor: Ints, predecessor: Ints) -> Bools:
+    """A flight's first and last box lie between no others, but are on its course. One box in line may be chance."""
+    result = fast.copy()
+    for neighbour in (successor, predecessor):
+        leads_on = (neighbour >= 0) & fast[neighbour]
+        result |= leads_on & leads_on[neighbour]
+    return result
 
 
 def _overlap_with_stronger(video: Observations, score: Floats, confidence: Floats) -> Floats:
