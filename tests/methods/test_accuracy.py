@@ -5,7 +5,7 @@ import pytest
 from benchmarks.accuracy import measure
 
 FLOORS = [
-    ("crf-rnn", "mot17", "det", 71.0),
+    ("crf-rnn", "mot17", "det", 71.5),
     ("crf-rnn", "mot17", "frcnn", 55.0),
     ("crf-rnn", "mot17", "sdp", 63.0),
     ("crf-rnn", "dancetrack", "det", 63.0),

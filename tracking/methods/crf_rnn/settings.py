@@ -15,12 +15,12 @@ class Round(NamedTuple):
 @dataclass(frozen=True)
 class Settings:
     min_confidence: float = setting(0.5, "Probability of being real that a detection needs to be linked.", high=1)
-    step_affinity: float = setting(0.97, "First threshold of a frame-to-frame link; higher cuts more.", high=1)
+    step_affinity: float = setting(0.98, "First threshold of a frame-to-frame link; higher cuts more.", high=1)
     step_margin: float = setting(0.1, "Second threshold: its lead over any rival, in box sizes; higher cuts more.")
     gaps_seconds: tuple[float, ...] = setting(
         (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0), "The longest gap of each round.", high=30
     )
-    early_link: float = setting(0.8, "Marginal that a link needs in the first round; higher defers more.", high=1)
+    early_link: float = setting(0.9, "Marginal that a link needs in the first round; higher defers more.", high=1)
     late_link: float = setting(0.3, "Marginal that a link needs in the last round; higher breaks more.", high=1)
     revisions: int = setting(4, "Rounds that cut the finished tracks where in doubt, and link them anew.", high=10)
     pairwise: bool = setting(True, "Use the pairwise potentials; false matches on the unary ones alone.")
