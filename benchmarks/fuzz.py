@@ -1,4 +1,4 @@
-"""Fuzzes the text parsers, guided by coverage. It needs `pip install atheris`.
+"""Fuzzes the readers of files, guided by coverage. It needs `pip install atheris`.
 
 python -m benchmarks.fuzz CORPUS_FOLDER -max_total_time=3600
 
@@ -15,16 +15,16 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["tracking"]):
-    from tests.formats.any_input import SAMPLES, read_every_way
+    from tests.formats.any_input import BINARY_SAMPLES, SAMPLES, read_every_way
     from tests.formats.test_any_input import ODD_WORDS
 
-NAMES = sorted({name for name, _ in SAMPLES})
+NAMES = sorted({name for name, _ in SAMPLES + BINARY_SAMPLES})
 
 
 def mutate(data: bytes, longest: int, seed: int) -> bytes:
-    """Half of the changes replace a whole word, since JSON and XML seldom survive a change of bytes."""
+    """Half of the changes to text replace a word, since JSON and XML seldom survive a change of bytes."""
     chance, words = random.Random(seed), re.findall(rb'"[^"]*"|[\w.-]+|.', data[1:], re.DOTALL)
-    if not words or chance.random() < 0.5:
+    if not words or b"\0" in data[1:] or chance.random() < 0.5:
         return atheris.Mutate(data, longest)
     words[chance.randrange(len(words))] = chance.choice([chance.choice(ODD_WORDS).encode(), chance.choice(words)])
     return (data[:1] + b"".join(words))[:longest]
@@ -33,15 +33,14 @@ def mutate(data: bytes, longest: int, seed: int) -> bytes:
 def main() -> None:
     corpus, scratch, known = Path(sys.argv[1]), Path(tempfile.mkdtemp()), set()
     corpus.mkdir(exist_ok=True)
-    for number, (name, text) in enumerate(SAMPLES):
-        (corpus / f"sample-{number}").write_bytes(bytes([NAMES.index(name)]) + text.encode())
+    for number, (name, content) in enumerate(SAMPLES + BINARY_SAMPLES):
+        (corpus / f"sample-{number}").write_bytes(bytes([NAMES.index(name)]) + content)
 
     def try_one(data: bytes) -> None:
         name = NAMES[data[0] % len(NAMES)] if data else NAMES[0]
         try:
             read_every_way(scratch, name, data[1:])
         except Exception as error:
-            (scratch / name).unlink()
             place = [frame for frame in traceback.extract_tb(error.__traceback__) if "/tracking/" in frame.filename][-1]
             if (kind := (place.filename, place.lineno, type(error))) not in known:
                 known.add(kind)

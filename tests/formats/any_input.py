@@ -1,9 +1,17 @@
-"""A small sample of each text format, and every reader that takes a file. For the property tests and the fuzzer."""
+"""A small sample of each format, and every reader that takes a file. For the property tests and the fuzzer."""
 
+import io
 import json
 import warnings
+import zipfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from PIL import Image
 
 from tracking.errors import InputError
 from tracking.formats.discovery import find_videos
@@ -20,7 +28,7 @@ _BDD = {"id": "1", "category": "car", "box2d": {"x1": 1, "y1": 2, "x2": 30, "y2"
 _STEPS = [{"frame": n, "enabled": True, "x": n, "y": 2, "width": 3, "height": 4} for n in (1, 5)]
 _STUDIO = {"type": "videorectangle", "value": {"framesCount": 9, "labels": ["car"], "sequence": _STEPS}}
 
-SAMPLES = [
+_TEXTS = [
     ("a.txt", "1,1,10,20,30,40,1,1,1\n2,1,12,20,30,40,1,1,0.5\n"),
     ("a.txt", "0 1 Car 0 0 -1 10 20 40 60 1 1 1 0 0 0 0 0.9\n1 1 Car 0 0 -1 12 20 42 60 1 1 1 0 0 0 0 0.9\n"),
     ("a.txt", "1 2001 2 4 4 52203\n2 2001 2 4 4 52203\n"),
@@ -52,21 +60,65 @@ SAMPLES = [
 ]
 
 
+def _saved(save) -> bytes:
+    save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def _zipped(member: str, content: bytes, compression: int = zipfile.ZIP_DEFLATED) -> bytes:
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo(member), content, compression)
+        if member == "gt/gt.txt":
+            archive.writestr(zipfile.ZipInfo("gt/labels.txt"), "cow\n", compression)
+    return buffer.getvalue()
+
+
+_MOT, _CVAT = _TEXTS[0][1].encode(), next(text for name, text in _TEXTS if name == "a.xml").encode()
+_ROWS = {"frame": [1, 2], "id": [1, 1], "x": [1.0, 2], "y": [2.0, 2], "w": [3.0, 3], "h": [4.0, 4]}
+_TABLES = [
+    pa.table(_ROWS | {"label": ["cow", None], "appearance": [[0.5, 1], [1, 0.5]]}),
+    pa.table({"video": ["a", "b"], "frame": [1, 2], "id": ["x", "y"], "bbox": [[1, 2, 3, 4]] * 2}),
+]
+_PAGE = Image.new("L", (2, 2))
+
+SAMPLES = [
+    *((name, text.encode()) for name, text in _TEXTS),
+    # What is named a.zip/MEMBER is zipped after it was changed, since a zip's checksum refuses any change to it.
+    ("a.zip/a.txt", _MOT),
+    ("a.zip/gt/gt.txt", _MOT),
+    ("a.zip/annotations.xml", _CVAT),
+]
+BINARY_SAMPLES = [
+    *(("a.parquet", _saved(partial(pq.write_table, own, compression="none", store_schema=False))) for own in _TABLES),
+    ("a.parquet", _saved(partial(pq.write_table, _TABLES[0]))),
+    ("a.npy", _saved(partial(np.save, arr=np.float32([[n, 1, 1, 2, 3, 4, 1, -1, -1, -1, 0.5, 1] for n in (1, 2)])))),
+    *(("a.zip", _zipped("a.txt", _MOT, way)) for way in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)),
+    ("a.zip", _zipped("gt/gt.txt", _MOT)),
+    ("a.zip", _zipped("annotations.xml", _CVAT)),
+    ("a.tif", _saved(partial(_PAGE.save, format="TIFF", save_all=True, append_images=[_PAGE]))),
+]
+
+
 def read_every_way(folder: Path, name: str, content: bytes) -> int:
     """How many readers take the file. Any error but an InputError is a fault."""
+    name, _, member = name.partition("/")
     path, taken = str(folder / name), 0
-    Path(path).write_bytes(content)
+    Path(path).write_bytes(_zipped(member, content) if member else content)
     given = str(folder) if name == "a_1.txt" else path  # YOLO has a file for each frame
-    readers = {"gmc.txt": [lambda: read_camera_motion(path)], "seqinfo.ini": [lambda: read_seqinfo(path)]}.get(
-        name
-    ) or [
+    readers = {
+        "gmc.txt": [lambda: read_camera_motion(path)],
+        "seqinfo.ini": [lambda: read_seqinfo(path)],
+        "a.tif": [lambda: find_videos(path)],
+    }.get(name) or [
         lambda: [load_observations(video, ReadOptions(fps=30, frame_size=(99, 99))) for video in find_videos(given)],
         lambda: [read_truth(source) for source in find_truth(path)],
         lambda: [read_results(place, None, (99, 99)) for place in find_results(path).values()],
     ]
-    for read in readers:
-        with suppress(InputError), warnings.catch_warnings(action="ignore"):
-            read()
-            taken += 1
-    Path(path).unlink()
+    try:
+        for read in readers:
+            with suppress(InputError), warnings.catch_warnings(action="ignore"):
+                read()
+                taken += 1
+    finally:
+        Path(path).unlink()
     return taken

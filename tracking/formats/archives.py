@@ -31,6 +31,9 @@ def read_member(path: str, name: str) -> bytes:
     with _opened(path) as archive:
         if (size := archive.getinfo(name).file_size) > MAX_UNZIPPED_BYTES:
             raise InputError(f"its {name} has {size:,} bytes, and the limit is {MAX_UNZIPPED_BYTES:,}; unzip it", path)
+        # zipfile unpacks bzip2 and LZMA with no limit, whatever size is stated.
+        if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError(f"its {name} is compressed with another method than Deflate; unzip it", path)
         with archive.open(name) as member:
             # Asked for no length, zipfile inflates all that there is before it looks at the stated size.
             return member.read(size)
@@ -41,6 +44,8 @@ def _opened(path: str) -> Iterator[zipfile.ZipFile]:
     try:
         with open_file(path) as file, zipfile.ZipFile(file) as archive:
             yield archive
-    # A password and an unknown compression are both a RuntimeError.
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except InputError:
+        raise
+    # A password is a RuntimeError, a broken name a ValueError, and an offset outside the file an OSError.
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError, OSError) as error:
         raise InputError(f"not a whole zip file that can be read ({error})", path) from None
