@@ -1,10 +1,11 @@
 """The settings that a run records, and that key its results."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from tracking import storage
+from tracking.core.settings import filled
 from tracking.formats.options import ReadOptions
 from tracking.methods import find_method
 from tracking.perception.options import PerceptionOptions
@@ -40,15 +41,13 @@ class TrackSettings:
         }
 
     @classmethod
-    def from_description(cls, described: Mapping[str, Any]) -> Self:
+    def from_description(cls, described: Mapping[str, Any], weights_format: int | None = None) -> Self:
         """Rebuild the settings from `describe`, without the weights, of which a run keeps only the hash."""
         method, values = find_method(described["method"]), described["settings"]
-        own, finish = _filled(method.module("settings").Settings, values), _filled(FinishSettings, values)
-        reading, perception = _filled(ReadOptions, described), _filled(PerceptionOptions, described)
+        own, finish = (
+            filled(kind, values, weights_format) for kind in (method.module("settings").Settings, FinishSettings)
+        )
+        config = TrackerConfig(method, own, finish, None, weights_format)
+        reading, perception = filled(ReadOptions, described), filled(PerceptionOptions, described)
         labels = described.get("labels"), described.get("label_coverage", cls.label_coverage)
-        return cls(TrackerConfig(method, own, finish, None), reading, described["detections"], perception, *labels)
-
-
-def _filled(kind: Any, values: Mapping[str, Any]) -> Any:
-    own = {spec.name: values[spec.name] for spec in fields(kind) if spec.name in values}
-    return kind(**{name: tuple(value) if isinstance(value, list) else value for name, value in own.items()})
+        return cls(config, reading, described["detections"], perception, *labels)

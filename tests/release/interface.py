@@ -69,7 +69,7 @@ def _signature(function):
 
 
 def settings(folder):
-    """A run records every setting, with its default."""
+    """A run records every setting of the release, with its default."""
     described = {}
     for method in METHODS:
         command = ("track", VIDEO, "--method", method, "--out", folder / method, *NO_RAY)
@@ -78,6 +78,7 @@ def settings(folder):
         recorded = json.loads((folder / method / "run.json").read_text())["settings"]
         for group in [value for value in recorded.values() if isinstance(value, dict)]:
             recorded |= group
+        names = [name for name in names if name in recorded]
         described[method] = {name: {"default": json.dumps(recorded[name])} for name in names}
         for name in [name for name in names if isinstance(recorded[name], str)]:
             described[method][name]["choices"] = _offered(trackfleet(*command, "--set", f"{name}=x", exit_code=2))

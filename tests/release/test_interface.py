@@ -20,7 +20,7 @@ def breaks(released, today, place=""):
                 yield f"{place}/{name} is new and required"
     elif isinstance(released, list):
         yield from (f"{place}/{name} is gone" for name in released if name not in today)
-    elif released != today:
+    elif released != today and not (place.endswith("/required") and released):
         yield f"{place} was {released!r}, and is {today!r}"
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import Field, field, fields
+from dataclasses import Field, asdict, field, fields
 from typing import Any, TypeVar
 
 from tracking.errors import InputError, unknown_name
@@ -12,12 +12,39 @@ T = TypeVar("T")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
-def setting(default: T, meaning: str, low: float = 0, high: float = math.inf, choices: Sequence[str] = ()) -> T:
-    """Declare a setting. Numbers, alone or in a tuple, must lie from `low` to `high`."""
-    return field(default=default, metadata={"meaning": meaning, "low": low, "high": high, "choices": choices})
+def setting(
+    default: T,
+    meaning: str,
+    low: float = 0,
+    high: float = math.inf,
+    choices: Sequence[str] = (),
+    *,
+    format_1: T | None = None,
+    added: bool = False,
+) -> T:
+    """Declare a setting. Numbers, alone or in a tuple, must lie from `low` to `high`.
+
+    `format_1` is its default with weights of format 1, where that differs. `added` marks a setting that release 0.1
+    lacked: a run records it only where it is not at its default, so that the runs of that release keep their keys.
+    """
+    facts = {"meaning": meaning, "low": low, "high": high, "choices": choices, "format_1": format_1, "added": added}
+    return field(default=default, metadata=facts)
 
 
-def build_settings(overrides: Mapping[str, object], *kinds: type) -> list[Any]:
+def defaults_of(kind: type, weights_format: int | None = None) -> dict[str, Any]:
+    """The defaults of a settings class, for weights of this format or for none."""
+    earlier = {spec.name: spec.metadata.get("format_1") for spec in fields(kind)} if weights_format == 1 else {}
+    return {spec.name: spec.default if earlier.get(spec.name) is None else earlier[spec.name] for spec in fields(kind)}
+
+
+def recorded_values(settings: Any, weights_format: int | None = None) -> dict[str, Any]:
+    """The values that a run records: all but the added settings that have their default."""
+    defaults = defaults_of(type(settings), weights_format)
+    added = {spec.name for spec in fields(settings) if spec.metadata.get("added")}
+    return {name: value for name, value in asdict(settings).items() if name not in added or value != defaults[name]}
+
+
+def build_settings(overrides: Mapping[str, object], *kinds: type, weights_format: int | None = None) -> list[Any]:
     """One instance of each settings class, with every override given to the class that declares it."""
     declared = {spec.name: spec for kind in kinds for spec in fields(kind)}
     values = {}
@@ -26,7 +53,13 @@ def build_settings(overrides: Mapping[str, object], *kinds: type) -> list[Any]:
         if name not in declared:
             raise unknown_name("setting", key, declared)
         values[name] = _convert(declared[name], value)
-    return [kind(**{spec.name: values[spec.name] for spec in fields(kind) if spec.name in values}) for kind in kinds]
+    return [filled(kind, values, weights_format) for kind in kinds]
+
+
+def filled(kind: type, values: Mapping[str, Any], weights_format: int | None = None) -> Any:
+    """An instance with those of `values` that the class declares, unchecked, and with defaults for the rest."""
+    own = {name: values.get(name, default) for name, default in defaults_of(kind, weights_format).items()}
+    return kind(**{name: tuple(value) if isinstance(value, list) else value for name, value in own.items()})
 
 
 def _convert(spec: Field[Any], value: object) -> object:

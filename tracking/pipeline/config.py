@@ -1,15 +1,15 @@
 """A method with its settings and weights: everything besides the input that decides the tracks."""
 
-import hashlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Self
 
-from tracking.core.settings import build_settings
+from tracking.core.settings import build_settings, recorded_values
 from tracking.errors import InputError
 from tracking.methods import Method, find_method
 from tracking.postprocess.settings import FinishSettings
-from tracking.weights import read_weights
+from tracking.weights import format_of, read_weights
+from tracking.weights.shipped import digest
 
 
 @dataclass(frozen=True)
@@ -19,19 +19,29 @@ class TrackerConfig:
     finish: FinishSettings
     weights: bytes | None = field(repr=False)
     """The file's content, so that every worker uses the very weights whose hash is recorded."""
+    weights_format: int | None = None  # it decides the settings' defaults
+    link_weights: bytes | None = field(default=None, repr=False)
+    """The weights of crf-rnn that judge a finished run's links, for review and corrections."""
 
     @classmethod
     def build(cls, method: str, overrides: Mapping[str, object] | None = None, weights: str | None = None) -> Self:
+        """`weights` is a shipped set's name, a folder or a file."""
         chosen = find_method(method)
-        settings, finish = build_settings(overrides or {}, chosen.module("settings").Settings, FinishSettings)
         if weights is not None and not chosen.has_weights:
             raise InputError(f"{method} has no weights; leave out the weights option", weights)
-        return cls(chosen, settings, finish, read_weights(method, weights) if chosen.has_weights else None)
+        return cls.with_weights(chosen, read_weights(method, weights) if chosen.has_weights else None, overrides)
+
+    @classmethod
+    def with_weights(cls, method: Method, weights: bytes | None, overrides: Mapping[str, object] | None = None) -> Self:
+        """The configuration for a weights file's content, with the defaults that belong to it."""
+        version, own = None if weights is None else format_of(weights), method.module("settings").Settings
+        settings, finish = build_settings(overrides or {}, own, FinishSettings, weights_format=version)
+        return cls(method, settings, finish, weights, version)
 
     def describe(self) -> dict[str, Any]:
-        values = asdict(self.settings) | asdict(self.finish)
+        values = recorded_values(self.settings, self.weights_format) | recorded_values(self.finish, self.weights_format)
         return {
             "method": self.method.name,
             "settings": {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()},
-            "weights_sha256": None if self.weights is None else hashlib.sha256(self.weights).hexdigest(),
+            "weights_sha256": None if self.weights is None else digest(self.weights),
         }

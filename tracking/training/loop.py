@@ -16,8 +16,6 @@ from tracking.nn.layers import Classifier, tensor_for
 
 WARM_UP_SHARE = 0.03
 CLASSIFIER_BATCH = 1024
-FINE_TUNING_RATE = 0.1
-"""Of the usual learning rates: a few videos must not undo what was learned from many."""
 
 
 @dataclass(frozen=True)
@@ -28,9 +26,10 @@ class Schedule:
     effort: float = 1.0  # scales every count of steps and clips
     progress: bool = True
     fine_tuning: bool = False  # the networks are trained already
+    rate: float = 1.0  # scales every learning rate
 
     def optimiser(self, modules: Iterable[nn.Module], steps: int, rate: float, decay: float = 0.02) -> "Optimiser":
-        return Optimiser(modules, self.scaled(steps), rate * (FINE_TUNING_RATE if self.fine_tuning else 1), decay)
+        return Optimiser(modules, self.scaled(steps), rate * self.rate, decay)
 
     def scaled(self, count: int) -> int:
         return max(round(count * self.effort), 2)

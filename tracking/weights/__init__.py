@@ -1,29 +1,30 @@
-"""Weights files: FOLDER/METHOD.safetensors. The shipped ones lie beside this module."""
+"""Weights files: FOLDER/METHOD.safetensors. The shipped sets lie beside this module."""
 
 import json
-from importlib.resources import files
 
 import fsspec
 
 from tracking.errors import InputError
+from tracking.weights.shipped import DEFAULT, file_name, names_a_set, shipped_path
 
-FORMAT_VERSION = 1
-
-
-def file_name(method: str) -> str:
-    return f"{method}.safetensors"
+FORMAT_VERSION = 2
 
 
-def weights_path(method: str, folder: str | None) -> str:
-    """Where a method's weights are: the shipped file, a file given directly, or the one in `folder`."""
-    if folder is None:
-        return str(files(__name__) / file_name(method))
+def path_in(folder: str, method: str) -> str:
+    """A method's weights file in `folder`, or else the file that is given in its place."""
     return folder if folder.endswith(".safetensors") else f"{folder.rstrip('/')}/{file_name(method)}"
 
 
-def read_weights(method: str, folder: str | None) -> bytes:
+def weights_path(method: str, choice: str | None) -> str:
+    """Where a method's weights are. `choice` is a shipped set's name, a folder or a file; None is the default set."""
+    if choice is None or names_a_set(choice):
+        return shipped_path(method, choice or DEFAULT)
+    return path_in(choice, method)
+
+
+def read_weights(method: str, choice: str | None) -> bytes:
     """Read a weights file, and check that it is for this method and readable by this release."""
-    path = weights_path(method, folder)
+    path = weights_path(method, choice)
     filesystem, inner_path = fsspec.core.url_to_fs(path)
     try:
         with filesystem.open(inner_path, "rb") as file:
@@ -40,6 +41,11 @@ def read_weights(method: str, folder: str | None) -> bytes:
     if trained_for != method:
         raise InputError(f"these weights are for {trained_for}, not {method}", path)
     return content
+
+
+def format_of(content: bytes) -> int:
+    """The version of a file's format. Weights of format 1 keep the defaults that they were made for."""
+    return int(metadata(content)["format_version"])
 
 
 def metadata(content: bytes) -> dict[str, str]:

@@ -12,15 +12,21 @@ from tracking.core.arrays import finite
 from tracking.errors import InputError
 from tracking.methods import Method
 from tracking.nn.devices import pick_method_device
-from tracking.weights import FORMAT_VERSION, metadata
+from tracking.weights import FORMAT_VERSION, format_of, metadata
 
 
-def dump_model(method: Method, model: nn.Module, training: Mapping[str, object]) -> bytes:
-    """The bytes of a model's weights file. `model.shape` holds the arguments that build the same networks again."""
+def dump_model(
+    method: Method, model: nn.Module, training: Mapping[str, object], terms: str, like: bytes | None = None
+) -> bytes:
+    """The bytes of a model's weights file. `model.shape` holds the arguments that build the same networks again.
+
+    `like` is a file of the same networks, whose format and wording of the shape are kept.
+    """
     about = {
-        "format_version": str(FORMAT_VERSION),
+        "format_version": str(FORMAT_VERSION if like is None else format_of(like)),
         "method": method.name,
-        "shape": json.dumps(model.shape),
+        "shape": json.dumps(model.shape if like is None else shape_of(like)),
+        "terms": terms,
         "training": json.dumps(training),
     }
     return safetensors.torch.save({name: value.cpu().clone() for name, value in model.state_dict().items()}, about)

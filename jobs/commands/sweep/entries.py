@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from itertools import product
 from typing import Any
 
 from jobs.commands.sweep.spec_file import Section
+from tracking import storage
 from tracking.core.settings import build_settings
 from tracking.errors import InputError, unknown_name
 from tracking.methods import METHODS, Method, find_method
 from tracking.pipeline.config import TrackerConfig
 from tracking.postprocess.settings import FinishSettings
 from tracking.storage.retries import retried
+from tracking.weights.shipped import FOLDERS, file_name, shipped_path
 
 MAX_GRID_POINTS = 1000
 ENTRY_KEYS = ("method", "weights", "set", "grid", "results")
@@ -74,7 +76,7 @@ def _outside(name: str, own: Section, datasets: Collection[str]) -> SweepEntry:
 
 def _with_grid(name: str, own: Section) -> list[SweepEntry]:
     """Return an entry and then the points of its grid, which are measured against it."""
-    method, weights = find_method(own.get("method", str) or name), own.path("weights")
+    method, weights = find_method(own.get("method", str) or name), _weights(own)
     fixed, varied = own.section("set").with_keys(), own.section("grid").with_keys()
     changes = {
         key: text for key, value in fixed.values.items() if (text := _spelled(method, fixed, key, value)) is not None
@@ -82,15 +84,24 @@ def _with_grid(name: str, own: Section) -> list[SweepEntry]:
     axes = {key: axis for key in varied.values if (axis := _axis(method, varied, key))}
     if (size := math.prod(map(len, axes.values()))) > MAX_GRID_POINTS:
         raise InputError(f"its grid has {size:,} points; the most is {MAX_GRID_POINTS:,}")
-    config = retried(lambda: TrackerConfig.build(method.name, changes, weights), weights or name)
+    # By its path, since a folder in the current one has no say in what a spec means.
+    place = shipped_path(method.name, weights) if weights in FOLDERS and method.has_weights else weights
+    config = retried(lambda: TrackerConfig.build(method.name, changes, place), weights or name)
     entries = [SweepEntry(name, config, changes, weights)]
     for values in product(*axes.values()) if axes else ():
         point = dict(sorted(zip(axes, values, strict=True)))
-        settings, finish = _settings(method, changes | point)
         label = " ".join([name, *(f"{key}={value}" for key, value in point.items())])
-        own_config = replace(config, settings=settings, finish=finish)
+        own_config = TrackerConfig.with_weights(method, config.weights, changes | point)
         entries.append(SweepEntry(label, own_config, changes | point, weights, grid_of=name, point=point))
     return entries
+
+
+def _weights(own: Section) -> str | None:
+    """A shipped set's name, or else a path. A folder of weights with that name beside the spec wins."""
+    path, text = own.path("weights"), own.values.get("weights")
+    if path is None or text not in FOLDERS:
+        return path
+    return path if any(name.endswith(file_name("")) for name in storage.file_names(path)) else str(text)
 
 
 def _axis(method: Method, grid: Section, key: str) -> list[str]:

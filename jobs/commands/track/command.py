@@ -202,6 +202,7 @@ def track(
     from tracking.metrics.rules import check_rules
     from tracking.pipeline.config import TrackerConfig
     from tracking.storage.retries import retried
+    from tracking.weights.shipped import names_a_set
 
     check_rules(None, cutoff)
     given = _given_options(context)
@@ -219,7 +220,8 @@ def track(
         camera_motion=camera_motion.value,
         columns=columns,
     )
-    changes, folder = parse_overrides(overrides or []), weights and storage.absolute(weights)
+    changes = parse_overrides(overrides or [])
+    folder = weights if not weights or names_a_set(weights) else storage.absolute(weights)
     try:
         config = retried(lambda: TrackerConfig.build(method, changes, folder), folder or method)
     except OSError as error:
