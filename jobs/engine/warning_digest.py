@@ -36,7 +36,8 @@ class _Oddity:
 
 
 class WarningDigest:
-    def __init__(self) -> None:
+    def __init__(self, lead: str = "warning: ") -> None:
+        self._lead = lead
         self._oddities: dict[tuple[str, int], _Oddity] = {}
 
     def add(self, video: str | None, messages: Iterable[str], *, with_name: bool = True) -> None:
@@ -56,16 +57,15 @@ class WarningDigest:
     def flush(self, rest: str = "are not shown") -> None:
         self._tell(own for own in self._shown() if own.count > own.count_told)
         if hidden := sum(own.count for own in list(self._oddities.values())[MAX_WARNINGS_SHOWN:]):
-            tell(f"warning: {hidden} more warnings {rest}")
+            tell(f"{self._lead}{hidden} more {self._lead.partition(':')[0]}s {rest}")
         self._oddities.clear()
 
     def _shown(self) -> Iterator[_Oddity]:
         return (own for own, _ in zip(self._oddities.values(), range(MAX_WARNINGS_SHOWN), strict=False))
 
-    @staticmethod
-    def _tell(oddities: Iterable[_Oddity]) -> None:
+    def _tell(self, oddities: Iterable[_Oddity]) -> None:
         for oddity in oddities:
-            tell(f"warning: {oddity.line()}")
+            tell(self._lead + oddity.line())
             oddity.count_told = oddity.count
 
 
@@ -90,7 +90,7 @@ def _kind(message: str, video: str | None) -> str:
     """What is left of a warning's first clause without its file, its video and its numbers."""
     cause = _PLACE.sub("", message.removeprefix(f"{video}: "))
     if video is not None:
-        cause = re.sub(rf"(?<=of |in ){re.escape(video)}(?!\w)|'{re.escape(video)}'", "", cause)
+        cause = re.sub(rf"\b(of|in|out|for) {re.escape(video)}(?!\w)|'{re.escape(video)}'", "", cause)
     else:
         cause = re.sub(r"'[^']*'", "", cause)
     return re.split(r"; |\. ", _PARTICULARS.sub("", cause))[0]

@@ -7,6 +7,7 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tracking.core.account import MOST_NAMES_SHOWN
 from tracking.core.schema import CLASSLESS
 from tracking.errors import InputError
 from tracking.metrics.classes import doubt_class_map, require_common_class
@@ -99,7 +100,9 @@ class Report:
         """The notes that a reader of the totals needs, such as which videos are left out."""
         notes = [f"the totals leave out {name}: {reason}" for name, reason in self.left_out.items()]
         if self.without_tracks:
-            notes.append(f"no tracks for {', '.join(self.without_tracks)}: the truth there counts as missed")
+            shown, hidden = self.without_tracks[:MOST_NAMES_SHOWN], len(self.without_tracks) - MOST_NAMES_SHOWN
+            more = f" and {hidden:,} more" if hidden > 0 else ""
+            notes.append(f"no tracks for {', '.join(shown)}{more}: the truth there counts as missed")
         if self.unscored_classes:
             notes.append(f"the totals leave out the tracks of unscored classes: {', '.join(self.unscored_classes)}")
         if "+" in self.rules:

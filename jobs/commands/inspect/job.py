@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
 
-from cluster import Task, open_executor, redacted, tell
+from cluster import Task, open_executor, redacted
 from jobs.commands.inspect.text import account_as_json, account_rows, block, video_as_json, video_as_text, warnings_of
 from jobs.commands.track.job import where_truth_is
 from jobs.engine.exit_codes import ALL_DONE, SOME_FAILED
 from jobs.engine.preflight import require_lasting
 from jobs.engine.report import counted
-from jobs.engine.warning_digest import WarningDigest, about
+from jobs.engine.warning_digest import WarningDigest
 from tracking import storage
 from tracking.core import account
 from tracking.errors import InputError, unknown_name
@@ -75,8 +75,10 @@ def run_inspection(
     for own in found:
         digest.add(own.video, warnings_of(own.account))
     digest.flush()
+    errors = WarningDigest("error: ")
     for own in failed:
-        tell(f"error: {about(own.video, own.errors[0])}")
+        errors.add(own.video, own.errors[:1])
+    errors.flush()
     return SOME_FAILED if failed else ALL_DONE
 
 

@@ -26,10 +26,11 @@ def video_as_json(found: Inspection) -> dict[str, Any]:
 
 
 def video_as_text(found: Inspection) -> str:
+    absent = "none read" if found.errors else "none"
     rows = [
-        *_part("pixels", found.pixels, _pixels),
-        *_part("detections", found.detections, _boxes),
-        *_part("truth", found.truth, _boxes),
+        *_part("pixels", found.pixels, _pixels, absent),
+        *_part("detections", found.detections, _boxes, absent),
+        *_part("truth", found.truth, _boxes, absent),
         *account_rows(found.account),
         *(("drawn", path) for path in found.drawn),
         *(("failed", error) for error in found.errors),
@@ -47,8 +48,8 @@ def account_rows(entries: Iterable[Entry]) -> Iterator[tuple[str, str]]:
         yield entry.kind, file + str(entry).removeprefix(f"{entry.kind} ")
 
 
-def _part(name: str, facts: dict[str, Any] | None, describe: Any) -> Iterator[tuple[str, str]]:
-    yield name, "none" if facts is None else facts["path"]
+def _part(name: str, facts: dict[str, Any] | None, describe: Any, absent: str) -> Iterator[tuple[str, str]]:
+    yield name, absent if facts is None else facts["path"]
     if facts is not None:
         yield from (("", line) for line in describe(facts))
 

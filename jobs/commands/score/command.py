@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping
+from itertools import zip_longest
 from typing import Annotated
 
 import typer
@@ -113,8 +114,8 @@ def score_run(
     check_rules(rules, cutoff)
     with digested_warnings():
         pairing = pair_videos(absolute(tracks), absolute(truth), frame_size, only, columns).on_frames(labelled_frames)
-    pairing = pairing.counting_from(first_frame, tracks_first_frame, truth_first_frame)
-    pairing = pairing.counting_like_detections(detections_first_frame, "`trackfleet score --truth-first-frame`")
+        pairing = pairing.counting_from(first_frame, tracks_first_frame, truth_first_frame)
+        pairing = pairing.counting_like_detections(detections_first_frame, "`trackfleet score --truth-first-frame`")
     pairing = pairing.with_boxes_as(box_format, frame_size)
     folder = output_folder(tracks, out)
     if events and folder is None:
@@ -134,14 +135,18 @@ def score_run(
         digest.add(outcome.key, warnings, with_name=False)
     digest.flush()
     if not videos:
+        errors = WarningDigest("error: ")
         for name, cause in sorted(failures.items()):
-            tell(f"error: {name}: {cause}")
+            errors.add(name, [cause])
+        errors.flush()
         return SOME_FAILED
 
     report = report_on(pairing, videos, failures)
     print(json.dumps(report.as_dict(), indent=2) if as_json else as_text(report), flush=True)
-    for caveat in report.caveats():
-        tell(f"warning: {caveat}")
+    # The first caveats are of the videos that are left out, one each.
+    for name, caveat in zip_longest(report.left_out, report.caveats()):
+        digest.add(name, [caveat], with_name=False)
+    digest.flush()
     if folder is not None:
         tell(f"wrote {' and '.join(write_tables(report, folder))}")
     return SOME_FAILED if failures else ALL_DONE

@@ -15,6 +15,7 @@ from jobs.engine.execution import Execution
 from jobs.engine.exit_codes import ALL_DONE, INTERRUPTED
 from jobs.engine.preflight import require_lasting
 from jobs.engine.report import counted
+from jobs.engine.warning_digest import digested_warnings
 from tracking import storage
 from tracking.perception.needs import uses_network
 
@@ -33,7 +34,8 @@ def check_sweep(spec: str, out: str) -> int:
 
 def run_sweep(spec: str, out: str, execution: Execution, accept: bool) -> int:
     require_lasting(out)
-    plan, out = make_plan(spec, out), storage.absolute(out)
+    with digested_warnings():
+        plan, out = make_plan(spec, out), storage.absolute(out)
     _check_execution(plan, out, execution)
     finished, version, commit = finished_nights(out), code_version(), git_commit()
     past = read_past(out, finished, plan.trials)

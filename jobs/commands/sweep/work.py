@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
@@ -19,7 +20,7 @@ from jobs.engine.execution import UNIT_BYTES_OF_DETECTIONS, Execution
 from jobs.engine.perceive_task import Perception
 from jobs.engine.preflight import check_cluster, check_nodes
 from jobs.engine.stages import Order, run_stages
-from jobs.engine.warning_digest import MAX_WARNINGS_SHOWN, about
+from jobs.engine.warning_digest import WarningDigest
 from jobs.run.folder import RunFolder
 from jobs.run.video_record import VideoRecord
 from tracking import storage
@@ -171,15 +172,14 @@ def _record_failure(outcome: Outcome) -> None:
 
 
 def _tell_warnings(opened: Sequence[_Progress]) -> None:
-    """Print each warning once, though every trial on a video gives the same ones."""
-    warnings = list(dict.fromkeys(warning for progress in opened for warning in _warnings_of(progress)))
-    for warning in warnings[:MAX_WARNINGS_SHOWN]:
-        tell(f"warning: {warning}")
-    if len(warnings) > MAX_WARNINGS_SHOWN:
-        tell(f"warning: {len(warnings) - MAX_WARNINGS_SHOWN} more warnings are not shown")
-
-
-def _warnings_of(progress: _Progress) -> Iterator[str]:
-    for video, outcome in sorted(progress.outcomes.items()):
-        for warning in outcome.value.warnings if outcome.error is None else ():
-            yield f"{progress.trial.benchmark.name}, {about(video, warning)}"
+    """Print each oddity of a benchmark once, though every trial gives it, and perhaps on every video."""
+    said: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for progress in opened:
+        for video, outcome in progress.outcomes.items():
+            if outcome.error is None:
+                said[progress.trial.benchmark.name][video] += outcome.value.warnings
+    for benchmark, by_video in said.items():
+        digest = WarningDigest(f"warning: {benchmark}, ")
+        for video, warnings in sorted(by_video.items()):
+            digest.add(video, dict.fromkeys(warnings))
+        digest.flush()
