@@ -115,7 +115,7 @@ def test_spots_have_no_class_and_count_from_0(tmp_path):
 )
 def test_a_column_splits_videos(tmp_path, name, values, columns, videos):
     # The second video starts after the part of the file that is peeked at.
-    lines = [f"{value},{frame},{110 + i},20,30,45\n" for i, value in enumerate(values) for frame in range(1, 4000)]
+    lines = [f"{value},{frame},{110 + 9 * i},20,30,45\n" for i, value in enumerate(values) for frame in range(1, 4000)]
     assert list(read(saved(tmp_path, f"{name},frame,x,y,w,h\n" + "".join(lines)), columns)) == videos
 
 

@@ -9,7 +9,7 @@ from tracking.core import account
 from tracking.core.arrays import Bools, Floats
 from tracking.errors import InputError
 from tracking.formats.column_mapping import mapping_advice
-from tracking.formats.headers import is_known, names_a_fraction
+from tracking.formats.headers import is_known, names_a_fraction, plain_name
 from tracking.formats.raw_table import RawTable
 from tracking.formats.text import warn
 
@@ -24,6 +24,7 @@ _NOTATIONS = (
     (("cx", "cy", "w", "h"), "cxcywh"),
     (("x", "y", "w", "h"), None),
 )
+_DEPTHS = ("z", "posz", "positionz", "cz")
 _FEWEST_CHECKED = 5
 _FEWEST_PIXELS = 5
 _MOST_CHECKED = 20_000
@@ -120,6 +121,9 @@ def _read_points(raw: RawTable) -> Boxes:
     if len(unknown) >= 2 and raw.layout is None and "w" not in raw.stated:
         why = f"read as points; if {', '.join(unknown[:6])} hold a size, call those columns w and h"
         account.doubt(f"{why}, or {mapping_advice(raw, 'wh')}", raw.path)
+    for name, column in zip(header, raw.columns, strict=False):
+        if plain_name(name) in _DEPTHS and not pa.types.is_nested(column.type) and len(column.unique().drop_null()) > 1:
+            account.doubt(f"points are read in two dimensions, so column {name!r} is left out", raw.path)
     return Boxes(_read_columns(raw, roles))
 
 

@@ -1,6 +1,7 @@
 """A detector's output, as the DETECTIONS table."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +10,9 @@ import pyarrow.compute as pc
 from tracking.core import account
 from tracking.core.arrays import Bools
 from tracking.core.schema import CLASSLESS, DETECTIONS, class_name
-from tracking.errors import suggestion
+from tracking.errors import InputError, suggestion
 from tracking.formats.boxes import Boxes, box_roles, read_boxes
+from tracking.formats.joined_runs import check_one_run
 from tracking.formats.raw_table import RawTable
 from tracking.formats.rows import is_kitti, read_frames, read_labels
 from tracking.formats.shapes import read_shapes, rotated_boxes
@@ -39,10 +41,28 @@ def read_detections(
     raw.drop(repeats, "they repeat an earlier row, and are dropped", advice="was the output written twice?")
     kept &= ~repeats
     _account_for_columns(raw, shapes.used)
-    if raw.has("mot_class") and len(pc.unique(raw.columns[raw.roles["mot_class"]]).drop_null()) > 1:
+    _check_eighth_column(raw)
+    table = table if kept.all() else table.filter(kept)
+    check_one_run(raw, table)
+    return table
+
+
+def _check_eighth_column(raw: RawTable) -> None:
+    if not raw.has("mot_class"):
+        return
+    if raw.header is None and raw.has("score") and _are_swapped(raw):
+        why = "column 7 is read as the score, but it has whole numbers, and column 8 looks like a score"
+        account.doubt(why, raw.path, advice="if so, give --columns class=7,score=8")
+    elif len(pc.unique(raw.columns[raw.roles["mot_class"]]).drop_null()) > 1:
         advice = "add a header that calls it 'class' to track by class, or give --columns class=8"
         account.doubt("column 8 is not read", raw.path, advice=advice)
-    return table if kept.all() else table.filter(kept)
+
+
+def _are_swapped(raw: RawTable) -> bool:
+    with suppress(InputError):  # the class may be a word
+        scores, classes = raw.numbers("score"), raw.numbers("mot_class")
+        return bool(((classes > 0) & (classes <= 1)).all() and (classes < 1).any() and (scores == scores.round()).all())
+    return False
 
 
 def _repeats(raw: RawTable, table: pa.Table, boxes: Boxes) -> Bools:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from tracking.errors import InputError
+from tracking.formats.boxes import LARGEST_FRACTION
 from tracking.formats.column_mapping import with_mapping
 from tracking.formats.names import picture_stem
 from tracking.formats.raw_table import RawTable
@@ -16,6 +17,7 @@ _KITTI_OBJECT = ("label", "truncated", "occluded", "alpha", "x1", "y1", "x2", "y
 _DEEPSTREAM_TRACK = ("label", "track_id", *_KITTI_OBJECT[1:])
 _CORNERS_AND_CENTRE = ("track_id", "label", "x1", "y1", "x2", "y2", "", "")
 _SAMPLE_ROWS = 20
+_ROUNDING_OF_FRACTIONS = 2 / 480  # each value was cut to a whole pixel
 
 
 def is_one_frame(raw: RawTable) -> bool:
@@ -76,8 +78,11 @@ def _header_of(raw: RawTable) -> list[str] | None:
         near, far, centre = np.array([sample.numbers_at(place) for place in range(2, width)]).reshape(3, 2, -1)
     except InputError:
         return None
+    unit = "_norm" if far.max() <= LARGEST_FRACTION else ""
     with np.errstate(invalid="ignore", over="ignore"):
-        if not (np.abs((near + far) / 2 - centre) < (far - near) / 20).all():
-            return None
-    unit = "_norm" if far.max() <= 1.5 else ""
+        error = np.maximum((far - near) / 20, _ROUNDING_OF_FRACTIONS if unit else 0)
+        # yolov7-object-tracking adds half of the far corner to the near one, and calls that the centre.
+        fits = any((np.abs(own - centre) < error).all() for own in ((near + far) / 2, near + far / 2))
+    if not (fits and (far > near).all()):
+        return None
     return [name + unit if name[:1] in ("x", "y") else name for name in _CORNERS_AND_CENTRE]

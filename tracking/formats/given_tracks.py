@@ -17,7 +17,7 @@ from tracking.formats.layouts import is_truth
 from tracking.formats.options import ReadOptions
 from tracking.formats.raw_table import RawTable
 from tracking.formats.results import file_and_video, find_results, read_result_rows
-from tracking.formats.rows import KITTI_FPS, is_kitti, read_frames, read_ids, read_labels, refuse_repeats
+from tracking.formats.rows import KITTI_FPS, is_kitti, read_frames, read_ids, read_labels, refuse_repeats, tracked_rows
 from tracking.formats.seqinfo import SequenceInfo, read_seqinfo
 from tracking.formats.text import warn
 from tracking.formats.truth import NoTruth, TruthSource, find_truth, read_truth
@@ -97,6 +97,7 @@ def _from_truth(source: TruthSource, first_frame: int | None, keep_ignored: bool
 def _from_results(raw: RawTable, source: TruthSource, reading: ReadOptions) -> GivenTracks:
     listed, described = read_seqinfo(source.seqinfo), next(iter(raw.videos.values()), SequenceInfo())
     size = source.frame_size or listed.frame_size or described.frame_size
+    raw = tracked_rows(raw)
     frames, ids, boxes = read_frames(raw, reading.first_frame), read_ids(raw), read_boxes(raw, reading.box_format, size)
     identified: Bools = ids >= 0 if is_kitti(raw) else np.ones(len(raw), dtype=bool)
     refuse_repeats(raw, frames, ids, identified)

@@ -17,7 +17,7 @@ COLUMNS = _vocabulary(
     "timestampns frametime datetime positiont t",
     image="image",
     box="bbox box boundingbox xyxy xyxyn xywh xywhn cxcywh tlwh ltwh tlbr ltrb bboxxyxy bboxxywh boxxyxy boxxywh",
-    id="trackid trackerid track objectid objid targetid identity id",
+    id="trackid trackerid track objectid objid targetid identity particle id",
     label="classname label labelname categoryname class category cls type name classid categoryid",
     score="score confidence conf detectionscore confidencescore probability prob",
     left="left bbleft bboxleft boxleft xmin minx x0 x1 xtl tlx bboxx bbx boxx",

@@ -37,14 +37,23 @@ def mask_area(mask: dict[str, Any]) -> int:
 
 def mask_corners(mask: dict[str, Any]) -> Floats:
     """The (2, 2) top left and bottom right of the upright box around a mask, or (0, 2) if it is empty."""
+    parts = part_corners(mask)
+    return np.array([parts[:, 0].min(axis=0), parts[:, 1].max(axis=0)]) if len(parts) else np.zeros((0, 2))
+
+
+def part_corners(mask: dict[str, Any]) -> Floats:
+    """The (parts, 2, 2) corners of the boxes around those parts of a mask that have empty columns between them."""
     height, ends = int(mask["size"][0]), np.cumsum(run_lengths(mask))
     first, last = ends[:-1:2], ends[1::2] - 1
     first, last = first[last >= first], last[last >= first]
     if len(first) == 0:
-        return np.zeros((0, 2))
-    wraps = (first // height != last // height).any()
-    top, bottom = (0, height) if wraps else ((first % height).min(), (last % height).max() + 1)
-    return np.array([[first[0] // height, top], [last[-1] // height + 1, bottom]], dtype=float)
+        return np.zeros((0, 2, 2))
+    left, right = first // height, last // height + 1
+    wraps = right - left > 1
+    near = np.column_stack([left, np.where(wraps, 0, first % height)])
+    far = np.column_stack([right, np.where(wraps, height, last % height + 1)])
+    starts = np.flatnonzero(np.r_[True, left[1:] > right[:-1]])
+    return np.stack([np.minimum.reduceat(near, starts), np.maximum.reduceat(far, starts)], axis=1).astype(float)
 
 
 def mask_outline(mask: dict[str, Any]) -> Floats | None:

@@ -14,6 +14,7 @@ def is_parquet(data: bytes, path: str) -> bool:
 def read_parquet(data: bytes, path: str) -> RawTable:
     try:
         table = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read()
-    except (pa.ArrowException, OSError) as error:
+        table.validate(full=True)  # reading does not check that text is UTF-8
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError(f"not a whole Parquet file: {error}", path) from None
     return RawTable.from_table(table, path)

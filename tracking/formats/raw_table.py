@@ -42,6 +42,7 @@ class RawTable:
     # Roles that --columns or a format gives, whatever the names are. None says that no column has the role.
     stated: Mapping[str, int | None] = field(default_factory=dict)
     layout: str | None = None  # the program whose table this was recognised as
+    no_track: tuple[str, ...] = ()  # the ids that this program gives to what is in no track
     counts_from: int = 1  # the number of the first frame in this format
     is_timed_only: bool = False  # whether the frames were numbered from a column of times
 

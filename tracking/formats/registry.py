@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tracking.formats import box_lists, coco, column_values, json_records, parquet, trackmate, vectors, viame
+from tracking.formats import box_lists, coco, column_values, json_records, parquet, roboflow, trackmate, vectors, viame
 from tracking.formats.annotations import bdd100k, label_studio, mots, ua_detrac
 from tracking.formats.column_mapping import with_mapping
 from tracking.formats.raw_table import RawTable
@@ -37,6 +37,8 @@ TEXT_FORMATS = (
 LAYOUTS: tuple[Callable[[RawTable], RawTable], ...] = (
     viame.as_viame,
     trackmate.as_spots,
+    roboflow.as_predictions,
+    roboflow.as_sink,
     box_lists.split_box_column,
     column_values.find_video_column,
     column_values.find_label_column,

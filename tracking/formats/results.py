@@ -32,6 +32,7 @@ from tracking.formats.rows import (
     refuse_repeats,
     rows_by_video,
     rows_of_table,
+    tracked_rows,
 )
 from tracking.formats.truth import read_label_files
 from tracking.storage import File, expand, files_under, look_up, read_bytes
@@ -181,6 +182,7 @@ def results_from_table(
 def _results(
     raw: RawTable, first_frame: int | None, frame_size: tuple[int, int] | None, box_format: str | None
 ) -> pa.Table:
+    raw = tracked_rows(raw)
     frames, ids, boxes = read_frames(raw, first_frame), read_ids(raw), read_boxes(raw, box_format, frame_size)
     identified = ids >= 0 if is_kitti(raw) else np.ones(len(raw), dtype=bool)
     labels = read_labels(raw)

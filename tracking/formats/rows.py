@@ -156,6 +156,18 @@ def read_frames(raw: RawTable, first_frame: int | None) -> Ints:
     return written - (first_frame - 1)
 
 
+def tracked_rows(raw: RawTable) -> RawTable:
+    """The table without the rows that its program marks as being in no track, unless it marks them all so."""
+    if not (raw.no_track and raw.has("id")):
+        return raw
+    untracked = pc.is_in(raw.texts("id"), pa.array(raw.no_track)).to_numpy(zero_copy_only=False)
+    if untracked.all():
+        return raw
+    why = f"{raw.layout} has them in no track"
+    account.set_aside("rows", raw.path, untracked.sum(), of=len(raw), why=why, ordinary=True)
+    return raw.take(np.flatnonzero(~untracked))
+
+
 def read_ids(raw: RawTable) -> Ints:
     """The (rows,) track ids: whole numbers as they are, and names such as "cow-a" numbered from 1."""
     require(raw, "id")

@@ -9,4 +9,4 @@ def as_spots(raw: RawTable) -> RawTable:
     header = list(raw.header or ())
     if not {"POSITION_X", "POSITION_Y", "FRAME", "QUALITY"} <= set(header):
         return raw
-    return replace(raw, stated={"label": None, **raw.stated}, counts_from=0, layout="TrackMate")
+    return replace(raw, stated={"label": None, **raw.stated}, counts_from=0, layout="TrackMate", no_track=("", "None"))

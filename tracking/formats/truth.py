@@ -34,6 +34,7 @@ from tracking.formats.rows import (
     read_ids,
     read_rows,
     refuse_repeats,
+    tracked_rows,
 )
 from tracking.formats.seqinfo import SequenceInfo, read_seqinfo
 from tracking.formats.text import to_utf8, warn
@@ -222,7 +223,7 @@ def truth_from_table(table: Any, first_frame: int | None = None) -> Truth:
 
 def _truth(raw: RawTable, first_frame: int | None, info: SequenceInfo, class_names: tuple[str, ...] | None) -> Truth:
     visdrone = as_visdrone_truth(raw) if class_names is None else None
-    raw = raw if visdrone is None else visdrone
+    raw = tracked_rows(raw) if visdrone is None else visdrone
     frames, ids = read_frames(raw, first_frame), read_ids(raw)
     if class_names is not None and (ids == -1).any() and (ids > 0).any():
         # CVAT gives -1 to every box that was drawn as a shape, outside any track.

@@ -71,7 +71,7 @@ def read_labels_folder(
     if any(len(row) > len(_ROLES) for row in rows):
         dataset = _read_yaml(class_names) if class_names and class_names.endswith(_YAML) else {}
         may_be_poses = dataset.get("task") not in ("segment", "obb")
-        rows, shapes = split_shapes(rows, _keypoint_shape(dataset, class_names), may_be_poses)
+        rows, shapes = split_shapes(rows, _keypoint_shape(dataset, class_names), may_be_poses, folder)
     classes, *box, sixth, seventh = _padded(rows, files, lines).T
 
     # Without save_conf, a tracker's id comes sixth.
