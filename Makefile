@@ -36,6 +36,7 @@ install: $(INSTALLED) $(DATUMARO)/.installed $(ULTRALYTICS)/.installed
 weights: $(INSTALLED)
 	for method in $(LEARNED); do \
 		OMP_NUM_THREADS=1 $(BIN)/trackfleet train $(TRAINING_SETS) --method $$method --out tracking/weights \
+			--terms non-commercial \
 			$$(case $$method in crf-rnn) echo --effort 2;; ran|rnn-lstm) echo --appearance none;; esac) || exit; \
 	done
 

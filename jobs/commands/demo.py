@@ -36,14 +36,14 @@ def demo(
 ) -> None:
     """Track and score two short street scenes on an embedded Ray, and make films and a review page of them."""
     from cluster.session import EMBEDDED
+    from jobs.commands.track.configuration import configure
     from jobs.commands.track.job import run_tracking
     from jobs.run.settings import TrackSettings
     from tracking.formats.options import ReadOptions
-    from tracking.pipeline.config import TrackerConfig
 
-    settings = TrackSettings(TrackerConfig.build(DEFAULT_METHOD, {}, None), ReadOptions())
     out = out or tempfile.mkdtemp(prefix="trackfleet-demo-")
     require_lasting(out)
+    settings = TrackSettings(configure(DEFAULT_METHOD, {}, None, out), ReadOptions())
     dataset = f"{storage.absolute(out)}/input"
     try:
         write_dataset(dataset)

@@ -1,6 +1,7 @@
 """The answers that a corrected run holds: all that were given since its first run."""
 
 import hashlib
+from collections.abc import Mapping
 
 from jobs.run.finished_run import DerivedRun, FinishedRun
 from tracking import storage
@@ -22,9 +23,11 @@ def applied_decisions(run: FinishedRun) -> list[AnyDecision]:
     return decisions
 
 
-def run_with_decisions(run: FinishedRun, out: str, decisions: list[AnyDecision]) -> DerivedRun:
+def run_with_decisions(
+    run: FinishedRun, out: str, decisions: list[AnyDecision], changes: Mapping[str, str]
+) -> DerivedRun:
     content = decisions_json(decisions)
-    derived = run.derive(out, {SETTING: _hash(content)})
+    derived = run.derive(out, {SETTING: _hash(content), **changes})
     storage.write_whole(f"{derived.folder.url}/{FILE_NAME}", content)
     return derived
 

@@ -15,6 +15,7 @@ from jobs.run.folder import RunFolder, result_key
 from jobs.run.job_log import read_plan
 from jobs.run.settings import TrackSettings
 from jobs.run.video_record import VideoRecord
+from jobs.run.weights import weights_format
 from tracking import storage
 from tracking.core.observations import CameraMotion, Clock, Detections, Observations
 from tracking.core.schema import DETECTIONS
@@ -134,7 +135,7 @@ class FinishedRun:
         except OSError as error:
             raise InputError(f"cannot be read as a run: {error}", shown) from error
         try:
-            settings = TrackSettings.from_description(manifest["settings"])
+            settings = TrackSettings.from_description(manifest["settings"], weights_format(manifest))
         except (KeyError, TypeError) as error:
             raise InputError(f"its run.json has damaged settings ({error})", shown) from error
         videos, unfinished = [], {}
@@ -150,6 +151,11 @@ class FinishedRun:
             raise InputError(f"has no tracks{' of these videos' if only else ''}; `trackfleet status` says why", shown)
         with_input = with_input and (origin is None or any(video.record.stamp for video in videos))
         return cls(folder, manifest, settings, _with_sources(videos, manifest) if with_input else videos, unfinished)
+
+    def with_link_weights(self, content: bytes) -> Self:
+        """The run, with these weights of crf-rnn to judge its videos' links."""
+        settings = replace(self.settings, config=replace(self.settings.config, link_weights=content))
+        return replace(self, settings=settings, videos=[replace(video, settings=settings) for video in self.videos])
 
     def derive(self, out: str, changes: Mapping[str, Any]) -> DerivedRun:
         """Claim `out` for a run of the same input and perception. `changes` join the settings in its run.json."""
@@ -175,6 +181,11 @@ def _with_sources(videos: list[FinishedVideo], manifest: Mapping[str, Any]) -> l
     """Find each video's source again, latest input first. Only a listing shows whether files have changed."""
     inputs = manifest["inputs"]
     gone = f"it is no longer in the run's input, {inputs[-1]}"
+    if inputs[-1].startswith(("http://", "https://")):
+        gone += (
+            ", or that needs a signature, which a run never keeps. Put a signed URL in a CSV file under the header "
+            "`path`, and give the track command again with that file as its input; the tracks are kept"
+        )
     found = {video.name: replace(video, input_problem=gone) for video in videos}
     # --detections may have been a name, or a path from another current folder.
     for place, detections in product(inputs[::-1], (manifest["settings"]["detections"], manifest.get("detections_at"))):

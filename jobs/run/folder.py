@@ -19,6 +19,7 @@ from jobs import __version__
 from jobs.run import imported
 from jobs.run.saved_perception import SavedPerception
 from jobs.run.video_record import VideoRecord
+from jobs.run.weights import KEY as WEIGHTS
 from tracking import storage
 from tracking.errors import InputError
 from tracking.formats.names import canonical, file_stem, is_shortened, video_name
@@ -64,7 +65,13 @@ class RunFolder:
     def _manifest(self) -> str:
         return f"{self.url}/run.json"
 
-    def claim(self, source: str, videos: Collection[str], settings: Mapping[str, Any]) -> dict[str, VideoRecord]:
+    def claim(
+        self,
+        source: str,
+        videos: Collection[str],
+        settings: Mapping[str, Any],
+        weights: Mapping[str, Any] | None = None,
+    ) -> dict[str, VideoRecord]:
         """Start or resume a run of these videos and settings, or refuse to. Gives the records that are there."""
         source = storage.without_credentials(source)
         try:
@@ -72,7 +79,7 @@ class RunFolder:
             tables = self._stems(self.tracks, ".parquet")
             # Settings that have produced nothing bind nobody: the cure for a failure is often another option.
             if not tables:
-                self._write_manifest([source], settings, (manifest or {}).get("cache"))
+                self._write_manifest([source], settings, (manifest or {}).get("cache"), weights)
                 return self._backed_by(tables)
             if manifest is None:
                 raise InputError("holds tracks but no run.json, so it is not a run. Choose another --out.", self.url)
@@ -90,11 +97,14 @@ class RunFolder:
         """Start or resume a run that is made from the tracks of `origin`, and shares its input and perception."""
         theirs = origin.manifest()
         self.claim(theirs["inputs"][-1], videos, settings)
-        shared = {name: theirs.get(name) for name in ("inputs", "detections_at")}
+        shared = {name: theirs.get(name) for name in ("inputs", "detections_at", WEIGHTS)}
         places = {"cache": self.way_to(origin.use_cache(None)), "from_run": storage.without_credentials(origin.url)}
         if imported.SETTING in settings:
             places[imported.ORIGIN] = theirs.get(imported.ORIGIN, places["from_run"])
-        self._write(self._manifest, {**self.manifest(), **shared, **places})
+        manifest = {**self.manifest(), **shared, **places}
+        if WEIGHTS not in theirs:  # which marks a run of release 0.1
+            del manifest[WEIGHTS]
+        self._write(self._manifest, manifest)
 
     def check_claim(self, settings: Mapping[str, Any]) -> None:
         """Raise if another job has claimed the run with other settings. With no locks, the earlier gives way."""
@@ -221,13 +231,16 @@ class RunFolder:
             raise InputError(f"{cause} Choose another --out.", self._manifest)
         return manifest
 
-    def _write_manifest(self, inputs: list[str], settings: Mapping[str, Any], cache: str | None) -> None:
+    def _write_manifest(
+        self, inputs: list[str], settings: Mapping[str, Any], cache: str | None, weights: Mapping[str, Any] | None
+    ) -> None:
         manifest = {
             "format_version": FORMAT_VERSION,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             "inputs": inputs,
             "detections_at": settings.get("detections") and storage.absolute(settings["detections"]),
             "settings": settings,
+            WEIGHTS: weights,
             "cache": cache or OWN_CACHE,
             "versions": _versions(),
         }

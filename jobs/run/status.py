@@ -10,6 +10,7 @@ from jobs.run import imported
 from jobs.run.folder import FORMAT_VERSION, RunFolder
 from jobs.run.job_log import RUNNING, JobRecord, read_jobs, read_plan
 from jobs.run.video_record import VideoRecord
+from jobs.run.weights import RunWeights
 from tracking import storage
 from tracking.errors import InputError
 
@@ -40,6 +41,8 @@ class RunStatus:
     throughput: Throughput | None  # of the latest job that has finished a video
     seconds: dict[str, float]  # by stage, summed over the videos that are done or have failed
     jobs: list[JobRecord]
+    weights: str | None = None  # a shipped set's name, or else the hash
+    weights_terms: str | None = None
     format_version: int = FORMAT_VERSION
 
     @classmethod
@@ -57,6 +60,7 @@ class RunStatus:
         for record in current:
             for stage, spent in record.seconds.items():
                 seconds[stage] += spent
+        weights = RunWeights.of(manifest)
         states = [job.state for job in jobs]
         return cls(
             run=storage.without_credentials(url).rstrip("/"),
@@ -73,6 +77,8 @@ class RunStatus:
             throughput=_throughput(jobs, done),
             seconds=dict(seconds),
             jobs=jobs,
+            weights=weights.set_name or weights.sha256,
+            weights_terms=weights.terms,
         )
 
 

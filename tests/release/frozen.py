@@ -93,9 +93,9 @@ def track_scene(method, embeddings, weights=None):
     return tracking.track(read_scene(embeddings), method, fps=FPS, frame_size=SCENE_SIZE, weights=weights, device="cpu")
 
 
-def stream_scene(method):
+def stream_scene(method, weights=None):
     """The tables that a stream gives, in order."""
-    scene, stream = read_scene(embeddings=True), tracking.Stream(method, fps=FPS, device="cpu")
+    scene, stream = read_scene(embeddings=True), tracking.Stream(method, fps=FPS, weights=weights, device="cpu")
     frames = scene["frame"].to_numpy()
     return [*(stream.update(scene.filter(frames == frame)) for frame in range(1, frames.max() + 1)), stream.close()]
 

@@ -7,6 +7,8 @@ import pytest
 from tests.release.comparing import read_table
 from tests.release.frozen import FIXTURES, SPEC, sweep
 
+SAME_WEIGHTS = f'{SPEC}[entries.crf-rnn]\nweights = "0.1"\n'
+
 
 @pytest.fixture
 def history(tmp_path):
@@ -20,11 +22,13 @@ def statuses(history):
 
 
 def test_the_same_spec_is_unchanged(history, tmp_path):
-    sweep(tmp_path)
+    sweep(tmp_path, SAME_WEIGHTS)
     assert statuses(history) == {"kalman": "unchanged", "crf-rnn": "unchanged"}
 
 
 def test_a_worse_setting_is_a_regression_and_is_named(history, tmp_path):
-    summary = sweep(tmp_path, f"{SPEC}[entries.kalman]\nset = {{ min_hits = 30 }}\n[entries.ran]\n", exit_code=3)
+    summary = sweep(
+        tmp_path, f"{SAME_WEIGHTS}[entries.kalman]\nset = {{ min_hits = 30 }}\n[entries.ran]\n", exit_code=3
+    )
     assert statuses(history) == {"kalman": "regression", "crf-rnn": "unchanged", "ran": "new"}
     assert "min_hits" in summary

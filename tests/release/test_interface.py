@@ -6,6 +6,9 @@ import pytest
 
 from tests.release.frozen import FIXTURES
 from tests.release.interface import PARTS
+from tracking.core.settings import defaults_of
+from tracking.methods import METHODS
+from tracking.weights import shipped
 
 RELEASED = json.loads((FIXTURES / "interface.json").read_text())
 
@@ -25,8 +28,15 @@ def breaks(released, today, place=""):
 
 
 @pytest.mark.parametrize("part", RELEASED)
-def test_nothing_is_removed_or_changed(part, tmp_path):
-    today = json.loads(json.dumps(PARTS[part](tmp_path)))
+def test_nothing_is_removed_or_changed(part, tmp_path, monkeypatch):
+    """A default may change only through `format_1`, so that the release's weights keep the release's."""
+    monkeypatch.setitem(shipped.FOLDERS, shipped.DEFAULT, shipped.FOLDERS[shipped.RELEASE_0_1])
+    today = PARTS[part](tmp_path)
+    if part == "training_settings":  # they are read from new weights, which have today's format
+        for method, values in today.items():
+            plan = METHODS[method].module("training").Plan
+            values |= {name: old for name, old in defaults_of(plan, 1).items() if old != defaults_of(plan)[name]}
+    today = json.loads(json.dumps(today))
     assert list(breaks(RELEASED[part], today)) == []
 
 

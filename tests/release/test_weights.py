@@ -1,4 +1,4 @@
-"""Every method gives the release's tracks, with the shipped weights and with small ones that the release trained."""
+"""Every method gives the release's tracks, with its shipped weights and with small ones that the release trained."""
 
 import numpy as np
 import pyarrow as pa
@@ -20,15 +20,19 @@ from tests.release.frozen import (
 WEIGHTS = FIXTURES / "weights"
 
 
+def released(method):
+    return "0.1" if method in LEARNED else None
+
+
 @pytest.mark.parametrize("case", ["boxes", "embeddings"])
 @pytest.mark.parametrize("method", METHODS)
 def test_defaults_give_the_same_tracks(method, case):
-    assert_same_table(track_scene(method, case == "embeddings"), tracks_file(method, case))
+    assert_same_table(track_scene(method, case == "embeddings", released(method)), tracks_file(method, case))
 
 
 @pytest.mark.parametrize("method", STREAMING)
 def test_a_stream_gives_the_same_tracks(method):
-    assert_same_table(pa.concat_tables(stream_scene(method)), tracks_file(method, "stream"))
+    assert_same_table(pa.concat_tables(stream_scene(method, released(method))), tracks_file(method, "stream"))
 
 
 @pytest.mark.parametrize("case", ["boxes", "embeddings"])

@@ -14,12 +14,14 @@ from tracking.core.arrays import Bools, Ints
 from tracking.core.identities import NO_TRACK, Identities
 from tracking.core.observations import Detections, Observations
 from tracking.errors import InputError, InputWarning
+from tracking.methods import find_method
 from tracking.pipeline.association import load_model
 from tracking.pipeline.config import TrackerConfig
 from tracking.postprocess.finish import finish
 from tracking.postprocess.labels.table import joined_with, labelled_and_free
 from tracking.review.editing import Constraints, edited
 from tracking.review.mending import mended
+from tracking.weights import read_weights
 
 SCORING_METHOD = "crf-rnn"
 
@@ -45,9 +47,9 @@ AnyAnswer = Answer | TrackAnswer
 
 
 def link_scorer(config: TrackerConfig) -> LinkScorer:
-    """The scorer for a run: with the run's own weights if it used the scoring method, else with the shipped ones."""
-    if config.method.name != SCORING_METHOD or config.weights is None:
-        config = TrackerConfig.build(SCORING_METHOD)
+    """The scorer for a run: with its link weights, or its own if it used the scoring method, or the default ones."""
+    own = config.link_weights or (config.weights if config.method.name == SCORING_METHOD else None)
+    config = TrackerConfig.with_weights(find_method(SCORING_METHOD), own or read_weights(SCORING_METHOD, None))
     return partial(config.method.module("link_scoring").score_links, model=load_model(config, "cpu"))
 
 

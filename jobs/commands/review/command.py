@@ -17,6 +17,14 @@ def review(
     limit: Annotated[
         int, Option(min=1, metavar="N", help="How many questions the page shows: the top ones over all videos.")
     ] = DEFAULT_LIMIT,
+    weights: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="What judges the links: the folder of the run's own weights, or a shipped set for a run that used "
+            "none. Default: the run's set.",
+        ),
+    ] = None,
     videos: Videos = None,
     workers: Workers = None,
     address: Address = None,
@@ -25,4 +33,4 @@ def review(
     # Imported here, so that --help answers at once.
     from jobs.commands.review.job import run_review
 
-    raise typer.Exit(run_review(run, out, limit, videos or [], Execution(workers, address)))
+    raise typer.Exit(run_review(run, out, limit, videos or [], Execution(workers, address), weights))

@@ -18,8 +18,8 @@ from jobs.run.applied_decisions import applied_decisions
 from jobs.run.finished_run import FinishedRun
 from jobs.run.folder import result_key
 from jobs.run.job_log import read_plan
+from jobs.run.weights import RunWeights
 from tracking import storage
-from tracking.pipeline.config import TrackerConfig
 from tracking.review.decisions import by_video
 from tracking.review.evidence import QueueRow
 from tracking.review.page import review_page
@@ -31,11 +31,15 @@ RANK = [("expected_wrong_rows", "descending")] + [
 ]
 
 
-def run_review(url: str, out: str, limit: int, only: Collection[str], execution: Execution) -> int:
+def run_review(
+    url: str, out: str, limit: int, only: Collection[str], execution: Execution, weights: str | None = None
+) -> int:
     run = FinishedRun.open(url, only)
     answered = by_video(applied_decisions(run))
-    _tell_of_other_weights(run)
-    ranking = VideoJob(run, out, execution)
+    own = RunWeights.of(run.manifest)
+    if (note := own.note(weights)) is not None:
+        tell(note)
+    ranking = VideoJob(run.with_link_weights(own.for_links(weights)), out, execution)
     ranked = ranking.results(
         rank_video, description="ranking", own_argument=lambda video: answered.get(video.name, []), is_small=True
     )
@@ -62,6 +66,7 @@ def run_review(url: str, out: str, limit: int, only: Collection[str], execution:
     if rows:
         print(f"\nNext: open {shown}/{PAGE_FILE}, answer the top {len(rows):,} or fewer, save the answers, and")
         command = ["trackfleet", "track", "--from-run", storage.without_credentials(url)]
+        command += [] if weights is None else ["--weights", storage.without_credentials(weights)]
         print(f"  {shlex.join(command)} --decisions decisions.json --out NEW")
     return SOME_FAILED if failures else ranking.exit_code
 
@@ -86,9 +91,3 @@ def _write_queue(queue: pa.Table, url: str) -> None:
     sink, about = pa.BufferOutputStream(), {"format_version": str(QUEUE_FORMAT_VERSION)}
     pq.write_table(queue.replace_schema_metadata(about), sink, compression="zstd")
     storage.write_whole(url, sink.getvalue().to_pybytes())
-
-
-def _tell_of_other_weights(run: FinishedRun) -> None:
-    shipped = TrackerConfig.build(run.settings.config.method.name).describe()
-    if shipped["weights_sha256"] != run.manifest["settings"]["weights_sha256"]:
-        tell("note: the run was tracked with other weights, and its links are judged with the shipped ones")

@@ -27,6 +27,8 @@ def as_text(status: RunStatus) -> str:
 
 def _rows(status: RunStatus) -> Iterator[tuple[str, str]]:
     yield "run", f"{status.run}: {status.method} on {status.inputs[-1]}"
+    if status.weights is not None:
+        yield "weights", f"{status.weights[:12]}; terms: {status.weights_terms or 'not recorded'}"
     for place, job in enumerate(reversed(status.jobs)):
         if place < MAX_JOBS_SHOWN or job.state == RUNNING:
             yield "job" if place == 0 or job.state == RUNNING else "earlier", _job(job)

@@ -122,7 +122,12 @@ def track(
     ] = None,
     columns: Columns = None,
     weights: Annotated[
-        str | None, Option(metavar="DIR", help="Weights from `trackfleet train`. Default: the shipped ones.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="A shipped set: `default`, `permissive` (for commercial use) or `0.1`. Or a folder from "
+            "`trackfleet train`. Default: the set that the run was begun with, or else `default`.",
+        ),
     ] = None,
     overrides: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting of the method. May be repeated.")
@@ -195,14 +200,13 @@ def track(
         raise InputError("--cutoff is for scoring; add --score")
 
     # Imported here, so that --help answers at once.
+    from jobs.commands.track.configuration import configure
     from jobs.commands.track.job import run_tracking
     from jobs.run.finished_run import FinishedRun
     from jobs.run.settings import TrackSettings
     from tracking.formats.options import ReadOptions
     from tracking.metrics.rules import check_rules
     from tracking.pipeline.config import TrackerConfig
-    from tracking.storage.retries import retried
-    from tracking.weights.shipped import names_a_set
 
     check_rules(None, cutoff)
     given = _given_options(context)
@@ -221,11 +225,8 @@ def track(
         columns=columns,
     )
     changes = parse_overrides(overrides or [])
-    folder = weights if not weights or names_a_set(weights) else storage.absolute(weights)
-    try:
-        config = retried(lambda: TrackerConfig.build(method, changes, folder), folder or method)
-    except OSError as error:
-        raise InputError(f"the weights cannot be read: {error}", folder) from error
+    # A correction tracks nothing anew: its configuration is only compared with the run's.
+    config = configure(method, changes, weights, out) if old is None else TrackerConfig.build(method, changes)
     perception = PerceptionOptions(
         detector, appearance.value, image_size, batch_size, min_score, *savings(fast, detector_budget, runtime), tiles
     )
@@ -253,7 +254,7 @@ def track(
     from jobs.commands.track.same_settings import refuse_other_settings
 
     refuse_other_settings(old, settings, given, changes, {"INPUT": source, "--cache": cache})
-    raise typer.Exit(run_correction(old, decisions or [], out, execution, score, cutoff))
+    raise typer.Exit(run_correction(old, decisions or [], out, execution, score, cutoff, weights))
 
 
 def _given_options(context: typer.Context) -> set[str]:

@@ -21,22 +21,31 @@ from jobs.run.folder import result_key
 from jobs.run.imported import load_boxes
 from jobs.run.job_log import JobLog
 from jobs.run.video_record import VideoRecord
+from jobs.run.weights import LINK_METHOD, LINK_SETTING, RunWeights
 from tracking import storage
 from tracking.errors import InputError
 from tracking.formats.text import warn
 from tracking.review.corrections import TrackAnswer, corrected_tracks
 from tracking.review.decisions import AnyDecision, by_video, latest_decisions, read_decisions
 from tracking.review.given_boxes import as_given
+from tracking.weights.shipped import DEFAULT, digest, sets_with
 
 
 def run_correction(
-    old: FinishedRun, files: Sequence[str], out: str, execution: Execution, score: bool, cutoff: float | None = None
+    old: FinishedRun,
+    files: Sequence[str],
+    out: str,
+    execution: Execution,
+    score: bool,
+    cutoff: float | None = None,
+    weights: str | None = None,
 ) -> int:
     """Apply the decisions files to `old` in the run folder `out`, score it if asked, and give the exit code."""
     start = time.monotonic()
     require_lasting(out)
     if f"{storage.absolute(out)}/".startswith(f"{old.folder.url}/"):
         raise InputError("is, or lies in, the run that is corrected, which stays as it is. Choose another --out.", out)
+    old, chosen = _with_link_weights(old, weights)
     given, earlier = _read_files(files, old), applied_decisions(old)
     decisions = latest_decisions([*earlier, *given])
     new_decisions = set(decisions) - set(earlier)
@@ -50,7 +59,7 @@ def run_correction(
 
     with execution.executor() as executor:
         _check_decisions(old, to_apply, executor, execution)
-        new = run_with_decisions(old, out, decisions)
+        new = run_with_decisions(old, out, decisions, chosen)
         report = TrackReport(out, len(old.videos) + len(old.unfinished), already_done=[])
         try:
             _correct(old, new, to_apply, by_video(earlier), executor, execution, report)
@@ -69,6 +78,19 @@ def run_correction(
             )
     report.print_next_step(truth=None if score else truth)
     return exit_code
+
+
+def _with_link_weights(old: FinishedRun, choice: str | None) -> tuple[FinishedRun, dict[str, str]]:
+    """The run with the weights that mend its links, and the setting that records a choice of other weights."""
+    own = RunWeights.of(old.manifest)
+    content = own.for_links(choice)
+    if (note := own.note(choice)) is not None:
+        cluster.tell(note)
+    elif choice is None and own.set_name is not None and DEFAULT not in sets_with(own.method, own.sha256):
+        cluster.tell(f"note: the run was begun with the {own.set_name} weights, and goes on with them")
+    # Release 0.1 took the run's own weights as a check alone, so they are no part of the key.
+    is_usual = digest(content) == own.sha256 or own.review_set in sets_with(LINK_METHOD, digest(content))
+    return old.with_link_weights(content), {} if is_usual else {LINK_SETTING: digest(content)}
 
 
 def check_video(video: FinishedVideo, decisions: Sequence[AnyDecision]) -> None:

@@ -21,6 +21,7 @@ from jobs.run.folder import RunFolder, RunTaken, result_key
 from jobs.run.job_log import JobLog
 from jobs.run.settings import TrackSettings
 from jobs.run.video_record import VideoRecord
+from jobs.run.weights import describe_weights
 from tracking import storage
 from tracking.core import account
 from tracking.errors import InputError
@@ -58,7 +59,8 @@ def run_tracking(
 
     run = RunFolder(storage.absolute(out))
     settings = _spelled_as_in(run, settings, source, videos)
-    earlier = run.claim(storage.absolute(source), [video.name for video in videos], settings.describe())
+    weights = describe_weights(settings.config.method.name, settings.config.weights)
+    earlier = run.claim(storage.absolute(source), [video.name for video in videos], settings.describe(), weights)
     settings = replace(settings, perception=as_known_in(run.url, settings.perception))
     keys = result_keys(videos, settings)
     # Edited labels count as a changed input.

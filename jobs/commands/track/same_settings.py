@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterator
+from dataclasses import asdict
 from typing import Any
 
 from jobs.run.finished_run import FinishedRun
@@ -22,10 +23,8 @@ def refuse_other_settings(
     compared: list[tuple[str, Any, Any]] = [
         (f"--{name.replace('_', '-')}", there.get(name), here[name]) for name in given if name in here
     ]
-    if "weights" in given:
-        compared.append(("the hash of --weights", there["weights_sha256"], here["weights_sha256"]))
-    for name in (key.replace("-", "_") for key in keys):
-        compared.append((f"--set {name}", there["settings"].get(name), here["settings"][name]))
+    had, has = (asdict(each.config.settings) | asdict(each.config.finish) for each in (old.settings, asked))
+    compared += [(f"--set {name}", had.get(name), has[name]) for name in (key.replace("-", "_") for key in keys)]
     compared += _compared_places(old, places)
     changes = [
         f"{name} is {json.dumps(was)} there and {json.dumps(now)} here" for name, was, now in compared if was != now
