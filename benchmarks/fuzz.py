@@ -17,6 +17,7 @@ import atheris
 with atheris.instrument_imports(include=["tracking"]):
     from tests.formats.any_input import BINARY_SAMPLES, SAMPLES, read_every_way
     from tests.formats.test_any_input import ODD_WORDS
+    from tracking.formats import manifest
 
 NAMES = sorted({name for name, _ in SAMPLES + BINARY_SAMPLES})
 
@@ -30,8 +31,20 @@ def mutate(data: bytes, longest: int, seed: int) -> bytes:
     return (data[:1] + b"".join(words))[:longest]
 
 
+def keep_within(scratch: Path) -> None:
+    """A manifest may name any folder or server. Those that the fuzzer makes up are not looked at."""
+    resolve = manifest._resolve
+
+    def confined(cell: str, file: str) -> str:
+        path = resolve(cell, file)
+        return path if path == "/" or (Path(path).is_relative_to(scratch) and ".." not in path) else f"{scratch}/none"
+
+    manifest._resolve = confined
+
+
 def main() -> None:
     corpus, scratch, known = Path(sys.argv[1]), Path(tempfile.mkdtemp()), set()
+    keep_within(scratch)
     corpus.mkdir(exist_ok=True)
     for number, (name, content) in enumerate(SAMPLES + BINARY_SAMPLES):
         (corpus / f"sample-{number}").write_bytes(bytes([NAMES.index(name)]) + content)

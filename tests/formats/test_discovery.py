@@ -112,6 +112,13 @@ def test_a_table_of_several_videos(tmp_path):
         load_observations(find_videos(str(tmp_path))[0], OPTIONS)
 
 
+@pytest.mark.parametrize("cell", ["/", "\\", "../" * 20])
+def test_a_manifest_does_not_search_the_whole_file_system(tmp_path, cell):
+    (tmp_path / "videos.csv").write_text(f"path\n{cell}\n")
+    with pytest.raises(InputError, match=r"videos\.csv.*2.*root of the file system"):
+        find_videos(str(tmp_path / "videos.csv"))
+
+
 def test_a_manifest(tmp_path):
     write(tmp_path, dataset("a") | {"my files/b.txt": DETECTIONS})
     table = "Name;Path;FPS;Width;Height\n;a\n007;my files\\b.txt;12,5;64;48\nlost;c.txt\n"

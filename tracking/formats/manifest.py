@@ -61,6 +61,8 @@ def _videos_of_row(
 ) -> list[Video]:
     name = cells.pop("name", None)
     paths = {role: _resolve(cell, raw.path or "") for role, cell in cells.items()}
+    if root := [role for role, path in paths.items() if not path.strip("/")]:
+        raise raw.error(row, f"{cells[root[0]]!r} is the root of the file system; give a video's own file or folder")
     found = {role: look_up(path) for role, path in paths.items()}
     main = next((role for role in ("path", "detections", "truth") if role in paths), None)
     if main is None:
