@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 from jobs.cli import app
 from jobs.run.status import RunStatus
+from tests.jobs.command_line import trackfleet
 from tests.perception.footage import scene, write_video
 from tracking.core import account
 from tracking.errors import InputError, InputWarning
@@ -96,6 +97,20 @@ def test_a_signature_is_sent_but_never_kept(tmp_path, server):
         records.append(json.loads((tmp_path / out / "videos/clip.json").read_text()))
     assert records[0] == records[1] and records[0]["perception"] == records[2]["perception"]
     assert not any(b"SECRET" in file.read_bytes() for file in tmp_path.rglob("*") if file.is_file())
+
+
+def test_a_signed_video_is_given_again_in_a_manifest(tmp_path, server):
+    write_video(tmp_path / "clip.mp4", scene(6))
+    url, run = f"{server[0]}/clip.mp4?Signature=", tmp_path / "run"
+    detector = ("--detector", "tests.perception.footage:find_blocks")
+    track(f"{url}1", run, *detector)
+    record = (run / "videos/clip.json").read_text()
+    export = ("export", run, "--format", "yolo", "--out", tmp_path / "set", "--workers", 0)
+    assert "needs a signature" in trackfleet(*export).err
+    (tmp_path / "videos.csv").write_text(f"path\n{url}2\n")
+    assert track(tmp_path / "videos.csv", run, *detector).exit_code == 0
+    assert (run / "videos/clip.json").read_text() == record
+    assert trackfleet(*export).code == 0
 
 
 def test_a_busy_server_is_asked_again(tmp_path, server):
