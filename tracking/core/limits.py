@@ -10,6 +10,7 @@ MAX_DETECTIONS_IN_A_FRAME = 5_000
 MAX_IMAGE_SIDE = 16_384
 MAX_LINE_BYTES = 1_000_000
 MAX_UNZIPPED_BYTES = 1_000_000_000
+MAX_PARQUET_EXPANSION = 100  # times its size, once it unpacks to more than MAX_UNZIPPED_BYTES
 MAX_INTERPOLATED_BOXES = 20_000_000
 MAX_FILLED_FRAMES = 10_000  # a longer gap stays open, whatever the frame rate and the stride
 
