@@ -47,6 +47,7 @@ def simulate_detector(example: Example, random: Generator, clean: bool = False) 
     if clean:
         seen = (hidden <= random.choice([0.7, 1, 1])) & (random.random(count) >= random.choice([0, 0, 0.03, 0.15]))
         seen &= ~_behind_pillars(truth, random, random.choice([0, 0, 1]))
+        seen &= _lapses(truth, random, step) < 2
         noise = random.standard_normal((count, 4)) * random.choice([0, log_uniform(random, 0.002, 0.04)])
         alike = (np.arange(count), truth.identity, truth.label)[random.integers(3)]
         score = 1 - random.choice([0, 0.3, 0.6]) * random.random(alike.max() + 1)[alike]
@@ -54,22 +55,31 @@ def simulate_detector(example: Example, random: Generator, clean: bool = False) 
     else:
         mood = slow_noise(random, truth.identity, 1, log_uniform(random, 0.1, 1) / step)[:, 0]
         smallness = np.log(np.median(truth.box[:, 3]) / truth.box[:, 3]).clip(0)
-        evidence: np.ndarray = random.uniform(2.5, 6) - random.uniform(3.5, 9) * hidden ** random.uniform(1.2, 3)
+        evidence: np.ndarray = random.uniform(2.5, 6) - random.uniform(2, 9) * hidden ** random.uniform(1.2, 3)
         evidence += random.uniform(0.4, 1.5) * mood + random.uniform(0.2, 0.9) * random.standard_normal(count)
         evidence -= random.uniform(0, 3) * smallness + 8 * _behind_pillars(truth, random, random.choice([0, 0, 1, 3]))
+        evidence -= _lapses(truth, random, step)
         box = _misplaced(truth, hidden, hider, expit(-evidence), step, random)
         evidence[evidence < random.normal(-1.5, 1, count)] = -np.inf  # a hidden object gets no box at any threshold
-        parts = (truth.frame, box, evidence, truth.label), _false_alarms(truth, example.video.clock, random)
+        parts = [(truth.frame, box, evidence, truth.label), _false_alarms(truth, example.video.clock, random)]
+        parts += [_ghosts(truth, hidden, hider, step, random) for _ in range(random.choice([0, 1, 2, 3]))]
         frame, box, evidence, label = (np.concatenate(column) for column in zip(*parts, strict=True))
         score = expit(evidence * random.uniform(0.6, 1.5))
-        seen = evidence > random.uniform(-3, 0.5)
+        seen = evidence > random.uniform(-4.5, 0.5)
         frame, box, score, label = frame[seen], box[seen], score[seen], label[seen]
     classes = int(truth.label.max(initial=0)) + 1
     label = np.where(random.random(len(label)) < random.choice([0, 0.03, 0.4]), random.integers(0, classes + 1), label)
     found = in_order(Detections(frame, box, score, label, tuple(map(str, range(classes + 1))), np.arange(len(frame))))
     if not clean:
-        found = found[_survive_suppression(found, random.uniform(0.4, 0.85))]
+        found = found[_survive_suppression(found, random.uniform(0.4, 0.8))]
     return Example(replace(example.video, detections=found), truth)
+
+
+def _lapses(truth: TrueBoxes, random: Generator, step: float) -> Floats:
+    """The (n,) evidence that is lost where some objects are hard to see for seconds on end, as parked cars are."""
+    hard = random.random(truth.identity.max() + 1) < random.choice([0, 0, 0.15, 0.4])
+    spell = slow_noise(random, truth.identity, 1, max(log_uniform(random, 1, 20) / step, 3))[:, 0]
+    return hard[truth.identity] * 9 * expit(2.5 * spell)
 
 
 def _jittered(box: Floats, edge_noise: Floats) -> Floats:
@@ -88,7 +98,7 @@ def _misplaced(truth: TrueBoxes, hidden: Floats, hider: Ints, doubt: Floats, ste
     box[:, 0] += lost * (front[:, 0] + front[:, 2] / 2 < box[:, 0] + box[:, 2] / 2)
     box[:, 2] -= lost
     noise = drift[:, :4] + log_uniform(random, 0.25, 1.3) * random.standard_normal((len(box), 4))
-    level = log_uniform(random, 0.01, 0.055) * (1 + hidden + 1.5 * doubt) + 0.2 * doubt**3
+    level = log_uniform(random, 0.01, 0.055) * (1 + hidden + 1.5 * doubt) + random.uniform(0.15, 0.4) * doubt**2
     return _jittered(box, noise * level[:, None] * [1, 0.45, 1, 0.55])
 
 
@@ -102,10 +112,10 @@ def _behind_pillars(truth: TrueBoxes, random: Generator, pillars: int) -> Bools:
 
 
 def _false_alarms(truth: TrueBoxes, clock: Clock, random: Generator) -> tuple[Ints, Floats, Floats, Ints]:
-    """Short-lived boxes: half follow a real object, on a part of it or around it, and half sit on the background."""
+    """Passing boxes: half follow a real object, on a part of it or around it, and half sit on the background."""
     count = len(truth.frame)
-    life = log_uniform(random, 0.05, 0.8) / clock.step
-    alarms = int(count * log_uniform(random, 0.08, 1.2) / max(life, 1)) + 1
+    life = log_uniform(random, 0.08, 3) / clock.step
+    alarms = int(count * log_uniform(random, 0.1, 1.5) / max(life, 1)) + 1
     start = random.integers(count, size=alarms)
     lives = np.minimum(1 + (life * random.lognormal(-0.7, 1.2, alarms)).astype(int), count - start)
     alarm, place = expand_ranges(start, start + lives)
@@ -115,9 +125,24 @@ def _false_alarms(truth: TrueBoxes, clock: Clock, random: Generator) -> tuple[In
     box[:, :2] += random.normal(0, 2, (alarms, 2))[alarm] * box[:, 2:] * [1.5, 0.3] * ~follows[:, None]
     box = _jittered(box, random.normal(0, 0.25, (alarms, 4))[alarm] + random.normal(0, 0.05, (len(row), 4)))
     frame = np.where(follows, truth.frame[row], truth.frame[origin] + (place - start[alarm]) * clock.stride)
-    evidence = random.normal(-2, 1, alarms)[alarm] + random.normal(0, 0.6, len(row))
+    evidence = random.normal(random.uniform(-3.5, -1.5), 1.2, alarms)[alarm] + random.normal(0, 0.6, len(row))
     within = frame <= truth.frame[-1]
     return frame[within], box[within], evidence[within], truth.label[origin][within]
+
+
+def _ghosts(
+    truth: TrueBoxes, hidden: Floats, hider: Ints, step: float, random: Generator
+) -> tuple[Ints, Floats, Floats, Ints]:
+    """Weak boxes that last as long as objects overlap: on parts of them, between them, or around both."""
+    drift = slow_noise(random, truth.identity, 7, max(log_uniform(random, 0.3, 3) / step, 2))
+    between = truth.box + (expit(drift[:, 4]) * (hidden > 0.1))[:, None] * (truth.box[hider] - truth.box)
+    noise = random.uniform(0.15, 0.35) * drift[:, :4] + random.normal(0, 0.03, (len(hidden), 4))
+    box = _jittered(between, noise * [1, 0.6, 1, 0.6])
+    shown = drift[:, 5] + 0.3 * random.standard_normal(len(box)) > random.uniform(0.8, 2) - 2.5 * np.minimum(
+        hidden, 0.7
+    )
+    evidence = random.uniform(-3, -1.2) + 0.8 * drift[:, 6] + random.normal(0, 0.5, len(box))
+    return truth.frame[shown], box[shown], evidence[shown], truth.label[shown]
 
 
 def _survive_suppression(found: Detections, max_iou: float) -> Bools:

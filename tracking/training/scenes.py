@@ -1,4 +1,4 @@
-"""Made-up scenes of things that are not people: still or fast, tiny or wide, at any frame rate."""
+"""Made-up flat scenes of things that are not people: still or fast, tiny or wide, lasting or glimpsed."""
 
 import numpy as np
 from numpy.random import Generator
@@ -20,13 +20,16 @@ def random_scene(random: Generator, most_boxes: int) -> Example:
     counts = [round(log_uniform(random, 1, 16 / kinds)) for _ in range(kinds)]
     frames = int(min(most_boxes / sum(counts), log_uniform(random, 15, 700)))
     trajectories = [(label, box) for label, count in enumerate(counts) for box in _herd(random, count, frames, fps)]
-    whole_video = random.random() < 0.6
+    whole_video, glimpsed = random.random() < 0.6, random.choice([0, 0, 0.3, 0.7])
     parts = []
     for identity, (label, box) in enumerate(trajectories):
         middle, frame = box[:, :2] + box[:, 2:] / 2, np.arange(1, frames + 1)
         present = ((middle > 0) & (middle < PICTURE)).all(axis=1)
         if not whole_video and identity > 0:
             present &= (frame > random.uniform(-1, 0.5) * frames) & (frame < random.uniform(0.5, 2) * frames)
+        if identity > 0 and random.random() < glimpsed and present.any():
+            first = random.choice(frame[present])
+            present &= (frame >= first) & (frame < first + round(log_uniform(random, 2, 8)))
         parts.append((frame[present], box[present], np.full(present.sum(), identity), np.full(present.sum(), label)))
     truth = TrueBoxes.ordered(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     nothing = Detections.from_table(schema.DETECTIONS.empty_table())

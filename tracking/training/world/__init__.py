@@ -1,0 +1,1 @@
+"""Simulated scenes in three dimensions, filmed through a pinhole camera. No number here is fitted to a dataset."""
