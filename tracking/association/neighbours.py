@@ -41,7 +41,7 @@ def camera_path_of(video: Observations) -> CameraPath:
     return CameraPath.between(video.camera, found.frame[0], found.frame[-1], centre_points(found.box).mean())
 
 
-def adjacent_neighbours(video: Observations, count: int) -> tuple[Neighbours, Neighbours]:
+def adjacent_neighbours(video: Observations, count: int, directions: tuple[int, ...] = (-1, 1)) -> list[Neighbours]:
     """Neighbours in the frame before, and in the frame after. None lie across a cut or an unusually long step."""
     frame, box = video.detections.frame, video.detections.box
     frames, place = np.unique(frame, return_inverse=True)
@@ -69,7 +69,7 @@ def adjacent_neighbours(video: Observations, count: int) -> tuple[Neighbours, Ne
         nearest_first = np.argsort(distance, axis=1, kind="stable")
         return Neighbours(*(np.take_along_axis(values, nearest_first, axis=1) for values in (row, distance)))
 
-    return towards(-1), towards(1)
+    return [towards(direction) for direction in directions]
 
 
 def mutual_successors(before: Neighbours, after: Neighbours) -> Ints:

@@ -80,5 +80,11 @@ class Tracklets:
         owner = np.append(np.where(kept, np.cumsum(kept) - 1, NO_TRACK), NO_TRACK)[self.owner]
         return self.of(owner, self.link_confidence)
 
+    def beside(self, others: Self) -> Self:
+        """These tracklets and then the others, with which they share no detection."""
+        theirs = others.owner != NO_TRACK
+        owner = np.where(theirs, others.owner + len(self), self.owner)
+        return self.of(owner, np.where(theirs, others.link_confidence, self.link_confidence))
+
     def identities(self) -> Identities:
         return Identities(self.owner, self.link_confidence)

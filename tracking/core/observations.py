@@ -105,6 +105,8 @@ class CameraMotion:
     frame: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # (n,) rising, from 1
     affine: Floats = field(default_factory=lambda: np.zeros((0, 2, 3)))  # (n, 2, 3) from the previous frame's pixels
     cuts: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # each new shot's first frame
+    is_still: bool = False  # the user says so, where it would otherwise be unknown
+    is_estimated: bool = False  # from the boxes, which may merely move together
 
 
 @dataclass(frozen=True)

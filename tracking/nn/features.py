@@ -12,12 +12,16 @@ Named = dict[str, Any]  # a constant, a (rows,) column or a (rows, n) block for 
 
 
 class Features:
-    """A network's inputs by name, in the order of its weights' columns. `name:3` is a block of three columns."""
+    """A network's inputs by name, in the order of its weights' columns. `name:3` is a block of three columns.
 
-    def __init__(self, declaration: str) -> None:
-        parts = (word.partition(":") for word in declaration.split())
+    Those in `added` come last, and the networks of format 1 do not read them.
+    """
+
+    def __init__(self, declaration: str, added: str = "") -> None:
+        parts = (word.partition(":") for word in f"{declaration} {added}".split())
         self.widths = {name: int(width or 1) for name, _, width in parts}
         self.width = sum(self.widths.values())
+        self.first_width = sum(list(self.widths.values())[: len(declaration.split())])
 
     def table(self, count: int, /, **values: ArrayLike) -> Floats:
         """The (count, width) float32 input. Each value is a constant, a (count,) column or a (count, n) block."""
@@ -40,7 +44,9 @@ def named(names: str, block: np.ndarray, prefix: str = "") -> Named:
 
 def squash(values: Floats, linear_range: float) -> Floats:
     """Compress values: about linear within the range and logarithmic beyond, so that small and large both tell."""
-    return np.arcsinh((values / linear_range).astype(np.float32)) / 2
+    scaled = (values / linear_range).astype(np.float32)
+    size = np.abs(scaled)
+    return np.copysign(np.log(size + np.sqrt(size * size + 1)), scaled) / 2  # arcsinh, which NumPy does not vectorise
 
 
 def squash_xy(points: Points, linear_range: float) -> Floats:

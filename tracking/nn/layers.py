@@ -38,14 +38,14 @@ def probabilities(logit: Tensor) -> Floats:
 
 
 class Classifier(nn.Module):
-    """A binary classifier: (rows, features) to (rows,) logits."""
+    """A binary classifier: (rows, features) to (rows,) logits. Further columns are not read."""
 
     def __init__(self, features: int, width: int) -> None:
         super().__init__()
-        self.layers = perceptron(features, width, width, 1)
+        self.features, self.layers = features, perceptron(features, width, width, 1)
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.layers(features)[:, 0]
+        return self.layers(features[:, : self.features])[:, 0]
 
     @torch.no_grad()
     def probability(self, features: Floats) -> Floats:

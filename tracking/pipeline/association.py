@@ -14,14 +14,13 @@ from tracking.core.observations import Detections, Observations
 from tracking.errors import InputError, InputWarning, NotFiniteError
 from tracking.methods import METHODS, Method
 from tracking.pipeline.config import TrackerConfig
-from tracking.postprocess.finish import finish
 
 
 def make_tracks(observations: Observations, config: TrackerConfig, video: str, device: str = "auto") -> pa.Table:
     if len(observations.detections) == 0:
         return schema.TRACKS.empty_table()
     check_takes(config.method, observations.detections, video)
-    observations = without_class_duplicates(observations)
+    observations = config.with_camera(without_class_duplicates(observations))
     # Arrow would keep what reading took, and NumPy could not use it.
     pa.default_memory_pool().release_unused()
     model = load_model(config, device)
@@ -36,7 +35,7 @@ def make_tracks(observations: Observations, config: TrackerConfig, video: str, d
         identities = carried.identities_of_detections(identities, len(observations.detections))
     del carried, seen
     _warn_if_mostly_unused(observations, identities, video)
-    return finish(observations, identities, config.finish, video)
+    return config.finished(observations, identities, video)
 
 
 def check_takes(method: Method, detections: Detections, place: str) -> None:

@@ -293,4 +293,4 @@ def _camera(
         if steady is not None:
             camera = replace(camera, frame=steady[camera.frame - 1], cuts=steady[camera.cuts - 1])
         return camera
-    return CameraMotion()
+    return CameraMotion(is_still=reading.camera_motion == "none")

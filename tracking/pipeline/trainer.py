@@ -58,8 +58,10 @@ class Trainer:
         """Train on the videos and the simulator; with no videos, on the simulator alone."""
         torch.manual_seed(seed)
         model = build_model(self._method, self._start, self._device) if self._start else self._plan.new_model()
-        model.to(self._device).train()
         rate, shape = (FINE_TUNING_RATE if self._start else 1.0) if rate is None else rate, _shape(model)
+        if hasattr(self._plan, "continued"):
+            model = self._plan.continued(model)
+        model.to(self._device).train()
         schedule = Schedule(np.random.default_rng(seed), effort, progress, fine_tuning=bool(self._start), rate=rate)
         with one_thread():
             self._method.module("training").train(model, videos, self._plan, schedule)

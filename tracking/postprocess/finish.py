@@ -17,8 +17,13 @@ from tracking.postprocess.trajectories import lay_out_trajectories
 BLOCK_DETECTIONS, BLOCK_OVERLAP = 100_000, 500
 
 
-def finish(video: Observations, identities: Identities, settings: FinishSettings, name: str) -> pa.Table:
-    """One video's TRACKS table, from the identities that a method gave its detections."""
+def finish(
+    video: Observations, identities: Identities, settings: FinishSettings, name: str, still_seconds: float = 0
+) -> pa.Table:
+    """One video's TRACKS table, from the identities that a method gave its detections.
+
+    Where an object stands still, gaps of up to `still_seconds` are filled too.
+    """
     if video.flow is not None and settings.fill_seconds > 0:
         carried = Carried.for_tracks(video, video.flow, identities, settings.smooth)
         source = carried.source
@@ -31,7 +36,7 @@ def finish(video: Observations, identities: Identities, settings: FinishSettings
     detected = np.flatnonzero(found.detection_id[members] != CARRIED)
     link_confidence[detected[run_bounds(track[detected])[:-1]]] = np.nan
 
-    member, frame, filled, box = _rows(video, members, track, settings)
+    member, frame, filled, box = _rows(video, members, track, settings, still_seconds)
     filled |= found.detection_id[members][member] == CARRIED
     label = _voted_labels(track, found.label[members], len(found.label_names))
     score, confidence = found.score[members][member].astype(np.float32), link_confidence[member]
@@ -54,13 +59,15 @@ def finish(video: Observations, identities: Identities, settings: FinishSettings
     return pa.table(columns, schema=schema.TRACKS)
 
 
-def _rows(video: Observations, members: Ints, track: Ints, settings: FinishSettings) -> list[np.ndarray]:
+def _rows(
+    video: Observations, members: Ints, track: Ints, settings: FinishSettings, still_seconds: float
+) -> list[np.ndarray]:
     """Each output row's member, frame, whether it is interpolated, and (4,) box; in order of frame and track."""
     blocks = []
     for start in range(0, len(members), BLOCK_DETECTIONS):
         low, stop = max(start - BLOCK_OVERLAP, 0), start + BLOCK_DETECTIONS
         block = slice(low, stop + BLOCK_OVERLAP)
-        trajectories = lay_out_trajectories(video, members[block], track[block], settings.fill_seconds)
+        trajectories = lay_out_trajectories(video, members[block], track[block], settings.fill_seconds, still_seconds)
         detected_box = video.detections.box[members[block]]
         box = trajectory_boxes(video, trajectories, detected_box, settings.smooth).astype(np.float32)
         member = (trajectories.member + low).astype(np.int32)

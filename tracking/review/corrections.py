@@ -17,7 +17,6 @@ from tracking.errors import InputError, InputWarning
 from tracking.methods import find_method
 from tracking.pipeline.association import load_model
 from tracking.pipeline.config import TrackerConfig
-from tracking.postprocess.finish import finish
 from tracking.postprocess.labels.table import joined_with, labelled_and_free
 from tracking.review.editing import Constraints, edited
 from tracking.review.mending import mended
@@ -96,7 +95,7 @@ def corrected_tracks(
         identities = edited(found.frame, identities, constraints)
     _warn_of_unmet(found, identities.track, constraints, name)
     classes = [answer for answer, row in zip(on_tracks, named, strict=True) if answer.label and not dropped[row]]
-    return _with_classes(finish(video, identities, config.finish, name), classes, name)
+    return _with_classes(config.finished(config.with_camera(video), identities, name), classes, name)
 
 
 def rows_of(found: Detections, detection_id: Ints, name: str) -> Ints:

@@ -8,16 +8,20 @@ from scipy.sparse import csr_array
 from tracking.association.tracklets import Tracklets
 from tracking.core.arrays import Floats, Ints, expand_ranges
 from tracking.geometry.camera_path import Points
+from tracking.geometry.picture import centres
 from tracking.methods.crf_rnn.mean_appearance import AppearanceSums, MeanAppearance
 from tracking.methods.crf_rnn.scene import OCCLUSION, Scene
 from tracking.nn.features import Features, Named, log_of, named, squash, squash_xy
 
-END_FEATURES = Features("""
+END_FEATURES = Features(
+    """
     velocity:6 fitted_offset:4 growth:6 misfit:3 size_spread:2 mean_confidence:3 mean_covered:2
     mean_covered_from_front:2 past_shift:14 past_width:7 past_height:7 past_reached:7 confidence covered
     covered_from_front max_iou occluder_offset:2 occluder_size:2 border_margins:4 border_is_known aspect length duration
     time_left mean_age:2 frame_step usual_distance
-""")
+""",
+    added="growth_rate:2 fill:2 place:2 size pixel_travel:2",
+)
 MEMORIES_SECONDS = np.array([0.08, 0.3, 1.2])
 MEMORIES_STEPS = np.array([0.7, 1.5, 4.0])
 """Straight lines are fitted with a short, a middle and a long memory, none shorter than so many steps."""
@@ -53,6 +57,8 @@ class Ends:
     position: Points  # (tracklets, memories) pixels
     velocity: Points  # (tracklets, memories) pixels a second, outwards into the gap
     log_size: Floats  # (tracklets, memories, 2) of width and height in pixels
+    growth_rate: Floats  # (tracklets, memories) of the log size in a second, outwards into the gap
+    resting_box: Floats  # (tracklets, 4) the mean of the latest boxes, in pixels that are not stabilised
     scale: Floats  # (tracklets,) the unit of length: the side in pixels of a square with the box's area
     label_shares: Floats  # (tracklets, labels) unit vectors
     appearance: MeanAppearance
@@ -74,7 +80,8 @@ def describe_ends(scene: Scene, tracklets: Tracklets, sums: AppearanceSums, tail
     offset = scene.centre[recent.row] - scene.centre[row][recent.owner]
     growth = scene.log_size[recent.row] - scene.log_size[row][recent.owner]
     state = [offset.real, offset.imag, growth, scene.confidence[recent.row], scene.occlusion[recent.row, :2]]
-    moments = [age, age**2, age * offset.real, age * offset.imag, np.abs(offset) ** 2, growth**2]
+    moments = [age, age**2, age * offset.real, age * offset.imag, np.abs(offset) ** 2]
+    moments += [age * (growth @ [0.3, 0.7]), scene.found.box[recent.row], growth**2]
     values = np.column_stack(state + moments)
     means = recent.means(values, memories)
     x, y, _, _, confidence, covered, from_front, mean_age, age_2, age_x, age_y, offset_2, *_ = np.moveaxis(means, 2, 0)
@@ -84,6 +91,7 @@ def describe_ends(scene: Scene, tracklets: Tracklets, sums: AppearanceSums, tail
     position = middle + velocity * mean_age
     misfit = np.sqrt(np.maximum(offset_2 - np.abs(middle) ** 2 - np.abs(velocity) ** 2 * age_spread, 0))
     mean_growth = means[:, :, 2:4]
+    growth_rate = -(means[:, :, 12] - mean_age * (mean_growth @ [0.3, 0.7])) / (age_spread + 0.01 + scene.step**2 / 4)
     size_spread = np.sqrt(np.maximum(means[:, -1, -2:] - mean_growth[:, -1] ** 2, 0))
     log_size = scene.log_size[row, None] + mean_growth
     scale = np.exp(log_size[:, 1].mean(axis=1))
@@ -117,6 +125,8 @@ def describe_ends(scene: Scene, tracklets: Tracklets, sums: AppearanceSums, tail
         mean_age=log_of(mean_age[:, 1:], 0.02) + 1,
         frame_step=log_of(scene.step, 0) + 1,
         usual_distance=log_of(scene.usual_distance, 0) + 1,
+        growth_rate=squash(growth_rate[:, 1:], 0.1),
+        **_in_the_picture(scene, tracklets, recent),
     )
     votes = np.zeros((len(row), len(scene.found.label_names)))
     np.add.at(votes, (recent.owner, scene.found.label[recent.row]), 1)
@@ -124,7 +134,25 @@ def describe_ends(scene: Scene, tracklets: Tracklets, sums: AppearanceSums, tail
     starts, stops = tracklets.bounds[:-1], tracklets.bounds[1:]
     appearance = sums.means(stops, starts) if tail else sums.means(starts, stops)
     position += scene.centre[row, None]
-    return Ends(-1 if tail else 1, row, position, velocity, log_size, scale, shares, appearance, features)
+    lines = position, velocity, log_size, growth_rate, means[:, -1, 13:17]
+    return Ends(-1 if tail else 1, row, *lines, scale, shares, appearance, features)
+
+
+def _in_the_picture(scene: Scene, tracklets: Tracklets, recent: Recent) -> Named:
+    """Where each end is, how far its box has come, and how steadily it was seen: lately, and in the whole tracklet."""
+    row, oldest = recent.row[recent.starts], np.append(recent.starts[1:], len(recent.row)) - 1
+    box, (low, high) = scene.found.box, scene.bounds.reshape(2, 2)
+    origins = np.column_stack([recent.row[oldest], tracklets.first + tracklets.last - row])
+    counts = np.column_stack([oldest - recent.starts + 1, tracklets.length])
+    spans = np.abs(scene.seconds[origins] - scene.seconds[row, None]) + scene.step
+    side = np.sqrt(box[row, 2] * box[row, 3])
+    travel = np.linalg.norm(centres(box[origins]) - centres(box[row, None]), axis=2) / side[:, None]
+    return {
+        "fill": (counts * scene.step / spans).clip(max=1) - 1,
+        "place": ((centres(box[row]) - low) / (high - low) * 2 - 1).clip(-2, 2),
+        "size": log_of(side / np.sqrt((high - low).prod()), 0.003) + 1.3,
+        "pixel_travel": log_of(travel / spans, 0.01) + 1,
+    }
 
 
 def _past_boxes(recent: Recent, offset: Points, growth: Floats) -> Named:

@@ -15,8 +15,13 @@ APPEARANCE_BONUS = 3.0
 PAIRS_AT_ONCE = 300_000
 
 
-def linkable_pairs(scene: Scene, tracklets: Tracklets, tails: Ends, heads: Ends, gap: float) -> tuple[Ints, Ints]:
-    """The (nodes,) earlier and later tracklets, at most `gap` seconds apart, ordered by the earlier."""
+def linkable_pairs(
+    scene: Scene, tracklets: Tracklets, tails: Ends, heads: Ends, gap: float, margin: float
+) -> tuple[Ints, Ints]:
+    """The (nodes,) earlier and later tracklets, at most `gap` seconds apart, ordered by the earlier.
+
+    A pair is left out if both of its ends have a partner that is cheaper by `margin`.
+    """
     ended, begun = scene.seconds[tails.row], scene.seconds[heads.row]
     by_start = np.argsort(begun, kind="stable")
     first = np.searchsorted(begun[by_start], np.maximum(ended - min(gap, MAX_OVERLAP_SECONDS), begun) + 1e-6)
@@ -30,7 +35,12 @@ def linkable_pairs(scene: Scene, tracklets: Tracklets, tails: Ends, heads: Ends,
         same_shot = scene.shot[tails.row[earlier]] == scene.shot[heads.row[later]]
         plausible = (cost < MAX_COST) & same_shot & (ended[later] > ended[earlier])
         parts.append(_cheapest(earlier[plausible], later[plausible], cost[plausible]))
-    return _cheapest(*(np.concatenate(column) for column in zip(*parts, strict=True)))[:2]
+    earlier, later, cost = _cheapest(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    least = np.full((2, len(tracklets)), np.inf)
+    np.minimum.at(least[0], earlier, cost)
+    np.minimum.at(least[1], later, cost)
+    near_best = cost < np.maximum(least[0, earlier], least[1, later]) + margin
+    return earlier[near_best], later[near_best]
 
 
 def _rough_cost(scene: Scene, tails: Ends, heads: Ends, earlier: Ints, later: Ints) -> Floats:

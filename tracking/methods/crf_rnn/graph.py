@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tracking.association.neighbours import box_distance
 from tracking.association.tracklets import Tracklets
 from tracking.core.arrays import Bools, Floats, Ints
 from tracking.geometry.box_index import best_of_each
@@ -17,7 +18,8 @@ from tracking.methods.crf_rnn.scene import Scene
 from tracking.nn.features import Features, Named, log_of, squash, squash_xy
 
 GAP_PROBES = np.array([0.25, 0.5, 0.75])
-NODE_FEATURES = Features("""
+NODE_FEATURES = Features(
+    """
     max_gap gap_seconds gap_steps overlap_in_time same_label pixel_shift:2 stabilised_shift:2 size_change:2 iou
     forward_miss:6 backward_miss:6 forward_distance:3 backward_distance:3 mean_distance:3 velocity_change:3
     fitted_size_change:6 foot_shift:2 top_shift:2 gap_velocity:2 same_occluder occlude_each_other shift_from_occluder:2
@@ -27,7 +29,12 @@ NODE_FEATURES = Features("""
     head_peers_miss head_swerve_miss head_group_weight head_peers_weight has_appearance separation similarity:3
     cross_similarity:2 coherence:2 middle_stature middle_aspect middle_height long_stature long_aspect long_height
     visibility:3 scene_speed scene_swerve is_revision tail_cut head_cut was_linked
-""")
+""",
+    added="""
+    perspective_miss:4 perspective_size_miss:4 resting_iou resting_distance camera_is_measured camera_is_estimated
+    camera_shift scene_length scene_fill
+""",
+)
 
 
 @dataclass(frozen=True)
@@ -45,17 +52,20 @@ class LinkGraph:
         return LinkGraph(self.tails, self.heads, self.earlier[kept], self.later[kept], self.features[kept])
 
 
-def link_graph(scene: Scene, tracklets: Tracklets, gap: float, severed: Bools | None = None) -> LinkGraph:
+def link_graph(
+    scene: Scene, tracklets: Tracklets, gap: float, severed: Bools | None = None, margin: float = np.inf
+) -> LinkGraph:
     """The nodes for gaps up to `gap` seconds. In a revision, `severed` marks tracklets cut from the one before."""
     sums = AppearanceSums(scene, tracklets)
     tails, heads = (describe_ends(scene, tracklets, sums, tail) for tail in (True, False))
-    earlier, later = linkable_pairs(scene, tracklets, tails, heads, gap)
+    earlier, later = linkable_pairs(scene, tracklets, tails, heads, gap, margin)
     tail_row, head_row = tails.row[earlier], heads.row[later]
     apart = scene.seconds[head_row] - scene.seconds[tail_row]
     scale = np.sqrt(tails.scale[earlier] * heads.scale[later])
     to_local = scene.gain[tail_row] / np.abs(scene.gain[tail_row]) / scale
     box, group_motion = scene.found.box, GroupMotion(scene, tracklets, severed)
     in_picture = (box[head_row, :2] - box[tail_row, :2] + (box[head_row, 2:] - box[tail_row, 2:]) / 2) @ [1, 1j]
+    stabilised = scene.centre[head_row] - scene.centre[tail_row]
     was_cut = np.zeros(len(tracklets), dtype=bool) if severed is None else severed
     features = NODE_FEATURES.table(
         len(earlier),
@@ -65,7 +75,7 @@ def link_graph(scene: Scene, tracklets: Tracklets, gap: float, severed: Bools | 
         overlap_in_time=apart <= 0,
         same_label=(tails.label_shares[earlier] * heads.label_shares[later]).sum(axis=1),
         pixel_shift=squash_xy(in_picture / (scale * np.abs(scene.gain[tail_row])), 0.2),
-        stabilised_shift=squash_xy((scene.centre[head_row] - scene.centre[tail_row]) * to_local, 0.1),
+        stabilised_shift=squash_xy(stabilised * to_local, 0.1),
         size_change=squash(scene.log_size[head_row] - scene.log_size[tail_row], 0.1),
         iou=iou(box[tail_row], box[head_row]),
         **_motion(tails, heads, earlier, later, apart, to_local),
@@ -75,10 +85,17 @@ def link_graph(scene: Scene, tracklets: Tracklets, gap: float, severed: Bools | 
         **group_motion.compared(heads, later, tail_row, to_local),
         **appearance_features(scene, tails.appearance, earlier, heads.appearance, later),
         **_scene_motion(tails, tracklets),
+        **_scene_steadiness(scene, tracklets),
         is_revision=severed is not None,
         tail_cut=np.append(was_cut[1:], False)[earlier],
         head_cut=was_cut[later],
         was_linked=was_cut[later] & (later == earlier + 1),
+        **_in_perspective(tails, heads, earlier, later, apart, scale),
+        resting_iou=iou(tails.resting_box[earlier], heads.resting_box[later]),
+        resting_distance=log_of(box_distance(tails.resting_box[earlier], heads.resting_box[later]), 0.03),
+        camera_is_measured=scene.camera_is_measured,
+        camera_is_estimated=scene.camera_is_estimated,
+        camera_shift=squash(np.abs(in_picture / scene.gain[tail_row] - stabilised) / scale, 0.3),
     )
     return LinkGraph(tails, heads, earlier, later, features)
 
@@ -104,6 +121,29 @@ def _motion(tails: Ends, heads: Ends, earlier: Ints, later: Ints, apart: Floats,
         "foot_shift": squash(offset.imag[:, 1:] + taller, 0.08),
         "top_shift": squash(offset.imag[:, 1:] - taller, 0.08),
         "gap_velocity": squash_xy(offset[:, 1] / (np.abs(apart) + 0.1), 0.4),
+    }
+
+
+def _in_perspective(tails: Ends, heads: Ends, earlier: Ints, later: Ints, apart: Floats, scale: Floats) -> Named:
+    """The misses of an object at constant velocity in space: as it nears the camera, it grows and speeds up."""
+    misses, size_misses = [], []
+    for own, which, other, whom in ((tails, earlier, heads, later), (heads, later, tails, earlier)):
+        nearing = (1 - own.growth_rate[which, 1:] * apart[:, None]).clip(0.3, 4)
+        expected = own.position[which, 1:] + own.velocity[which, 1:] * apart[:, None] / nearing
+        misses.append(np.abs(other.position[whom, :1] - expected) / (scale * (0.08 + 0.25 * np.abs(apart)))[:, None])
+        size_misses.append((other.log_size[whom, :1] - own.log_size[which, :1]) @ [0.3, 0.7] + np.log(nearing))
+    return {
+        "perspective_miss": log_of(np.hstack(misses), 0.2),
+        "perspective_size_miss": squash(np.abs(np.hstack(size_misses)), 0.08),
+    }
+
+
+def _scene_steadiness(scene: Scene, tracklets: Tracklets) -> Named:
+    """How long this video's tracklets are, and how full. Where a detector often loses objects, a gap says little."""
+    duration = scene.seconds[tracklets.last] - scene.seconds[tracklets.first] + scene.step
+    return {
+        "scene_length": log_of(np.minimum(duration, 10).mean(), 0.05),
+        "scene_fill": log_of(max(1 - tracklets.length.sum() * scene.step / duration.sum(), 0), 0.01) + 1.5,
     }
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tracking.association.box_camera import with_camera_from_boxes
 from tracking.association.link_scoring import ScoredLinks
 from tracking.association.neighbours import FAR, adjacent_neighbours
 from tracking.association.tracklets import Tracklets
@@ -13,7 +14,7 @@ from tracking.core.identities import NO_TRACK, Identities
 from tracking.core.observations import Observations
 from tracking.methods.crf_rnn.detection_confidence import detection_features
 from tracking.methods.crf_rnn.graph import link_graph
-from tracking.methods.crf_rnn.inference import marginals
+from tracking.methods.crf_rnn.inference import at_usual_pace, marginals
 from tracking.methods.crf_rnn.networks import Model
 from tracking.methods.crf_rnn.revision import reopened
 from tracking.methods.crf_rnn.scene import Scene
@@ -26,8 +27,9 @@ CLEAR_VIEW_SECONDS = 1.5
 
 
 def score_links(video: Observations, identities: Identities, apart: Ints | None = None, *, model: Model) -> ScoredLinks:
-    settings, tracked = Settings(), identities.track != NO_TRACK
-    video = _as_boxes(video, tracked)
+    settings, tracked = model.usual_settings(), identities.track != NO_TRACK
+    video = _as_boxes(with_camera_from_boxes(video) if settings.camera_from_boxes else video, tracked)
+    video = at_usual_pace(video)
     apart = np.zeros((0, 2), dtype=np.int64) if apart is None else apart
     parts: list[list[np.ndarray]] = [[*[apart[:0, 0]] * 4, np.zeros(0)]]
     for seen, own in windows_of(video, settings.window_seconds, settings.overlap_seconds()):
@@ -49,12 +51,14 @@ def _scene(video: Observations, tracked: Bools, model: Model) -> Scene:
 
 
 def _scored_links(scene: Scene, identities: Identities, apart: Ints, model: Model) -> ScoredLinks:
-    settings, stated = Settings(), identities.link_confidence
+    settings, stated = model.usual_settings(), identities.link_confidence
     tracks = Tracklets.of(np.unique(identities.track, return_inverse=True)[1], stated)
     if np.isnan(stated).all():
         tracks = replace(tracks, link_confidence=_step_confidence(scene, tracks, model))
     pieces, severed = reopened(scene, replace(tracks, link_confidence=np.nan_to_num(tracks.link_confidence, nan=0.5)))
-    graph, track = link_graph(scene, pieces, settings.revision().gap, severed), tracks.owner[pieces.first]
+    # A link that a reviewer has ruled out must not hide its rivals.
+    margin = np.inf if len(apart) else settings.gate_margin
+    graph, track = link_graph(scene, pieces, settings.revision().gap, severed, margin), tracks.owner[pieces.first]
     ruled_out = np.isin(graph.earlier * len(pieces) + graph.later, pieces.owner[apart] @ [len(pieces), 1])
     graph = graph.only(~ruled_out)
     probability = marginals(scene, graph, model, settings)

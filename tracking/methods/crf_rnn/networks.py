@@ -7,10 +7,12 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from tracking.association.link_confidence import LinkConfidenceModel
+from tracking.core.settings import defaults_of
 from tracking.methods.crf_rnn.detection_confidence import DETECTION_FEATURES
 from tracking.methods.crf_rnn.difficult_pairs import EDGE_FEATURES
 from tracking.methods.crf_rnn.ends import END_FEATURES
 from tracking.methods.crf_rnn.graph import NODE_FEATURES
+from tracking.methods.crf_rnn.settings import Settings
 from tracking.methods.crf_rnn.steps import STEP_FEATURES
 from tracking.methods.crf_rnn.track_confidence import TRACK_FEATURES
 from tracking.nn.layers import Classifier, perceptron
@@ -48,25 +50,42 @@ class RivalLayer(nn.Module):
 
 
 class SiameseUnary(nn.Module):
-    """The unary potential. One encoder reads the earlier tracklet's tail and, backwards, the later one's head."""
+    """The unary potential, and the term for a node's rivals, with which it shares a tracklet.
 
-    def __init__(self, width: int, rival_layers: int) -> None:
+    One encoder reads the earlier tracklet's tail and, backwards, the later one's head.
+    """
+
+    def __init__(self, width: int, rival_layers: int, is_first: bool) -> None:
         super().__init__()
-        self.encoder = nn.Sequential(perceptron(END_FEATURES.width, 2 * width, width), nn.ReLU())
+        self._end_width, node_width = (
+            each.first_width if is_first else each.width for each in (END_FEATURES, NODE_FEATURES)
+        )
+        self.encoder = nn.Sequential(perceptron(self._end_width, 2 * width, width), nn.ReLU())
         self.as_tail, self.as_head = nn.Linear(width, 2 * width), nn.Linear(width, 2 * width)
-        self.between = nn.Linear(NODE_FEATURES.width, 2 * width)
+        self.between = nn.Linear(node_width, 2 * width)
         self.compare = nn.Sequential(nn.ReLU(), perceptron(2 * width, width, width))
         self.rivals = nn.ModuleList(RivalLayer(width) for _ in range(rival_layers))
         self.logit = nn.Linear(width, 1)
+        self.alone = None if is_first else perceptron(width, width // 2, 1)
 
-    def forward(self, nodes: Nodes) -> tuple[Tensor, Tensor]:
-        """The (nodes,) logits, and the (nodes, width) state from which they were read."""
-        tail = self.as_tail(self.encoder(nodes.tail_features)).index_select(0, nodes.earlier)
-        head = self.as_head(self.encoder(nodes.head_features)).index_select(0, nodes.later)
-        state = self.compare(tail + head + self.between(nodes.features))
+    def compared(self, nodes: Nodes) -> Tensor:
+        """The (nodes, width) state of each node by itself."""
+        tail, head = (self.encoder(each[:, : self._end_width]) for each in (nodes.tail_features, nodes.head_features))
+        ends = self.as_tail(tail).index_select(0, nodes.earlier) + self.as_head(head).index_select(0, nodes.later)
+        return self.compare(ends + self.between(nodes.features[:, : self.between.in_features]))
+
+    def among_rivals(self, state: Tensor, nodes: Nodes) -> tuple[Tensor, Tensor]:
+        """The (nodes,) logits with the rivals' term, and the (nodes, width) state from which they were read."""
         for layer in self.rivals:
             state = layer(state, nodes)
         return self.logit(state)[:, 0], state
+
+    def by_itself(self, state: Tensor, nodes: Nodes) -> Tensor:
+        """The (nodes,) logits of the unary potential alone. Format 1 has none without the rivals' term."""
+        return self.among_rivals(state, nodes)[0] if self.alone is None else self.alone(state)[:, 0]
+
+    def forward(self, nodes: Nodes) -> tuple[Tensor, Tensor]:
+        return self.among_rivals(self.compared(nodes), nodes)
 
 
 class PairwiseLstm(nn.Module):
@@ -85,14 +104,34 @@ class PairwiseLstm(nn.Module):
 
 
 class Inference(nn.Module):
-    """Gradient steps on the relaxed energy, each followed by a softmax: a recurrent network with three weights."""
+    """Gradient steps on the free energy, each followed by a softmax: a recurrent network with three weights.
+
+    The steps are taken on the logits, and an edge counts only by what it adds to its nodes' own potentials. So a node
+    with no edge keeps its probability.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self.w_u, self.w_d, self.gamma = (nn.Parameter(torch.tensor(value)) for value in (1.0, 0.25, 1.0))
+        self.w_u, self.w_d, self.gamma = (nn.Parameter(torch.tensor(value)) for value in (1.0, 0.5, 0.7))
 
     def forward(self, logit: Tensor, edges: Tensor, log_tables: Tensor) -> Tensor:
         """The (nodes,) logits of the marginals, from (nodes,) logits, (edges, 2) nodes and (edges, 2, 2) tables."""
+        node, other = edges.T.flatten(), edges.flip(1).T.flatten()
+        tables = torch.cat([log_tables, log_tables.transpose(1, 2)])
+        if_off, if_on = (tables[:, 1] - tables[:, 0] - logit[node, None]).unbind(1)
+        # Scaled by degree, or a node with many edges would hear the same evidence many times.
+        degree = torch.bincount(node, minlength=len(logit)).to(logit.dtype)
+        share, belief = self.w_d * (degree[node] * degree[other]).rsqrt(), logit
+        for _ in range(INFERENCE_STEPS):
+            messages = share * torch.lerp(if_off, if_on, belief.sigmoid()[other])
+            belief = belief + self.gamma * (self.w_u * (logit - belief)).index_add(0, node, messages)
+        return belief
+
+
+class FirstInference(Inference):
+    """The inference of format 1. It steps on the probabilities, which sharpens them even where there is no edge."""
+
+    def forward(self, logit: Tensor, edges: Tensor, log_tables: Tensor) -> Tensor:
         log_unary = functional.logsigmoid(torch.stack([-logit, logit], dim=1))
         one, other = edges[:, 0], edges[:, 1]
         # Scaled by degree, or a node with many edges would hear the same evidence many times.
@@ -108,13 +147,21 @@ class Inference(nn.Module):
 
 
 class Model(nn.Module):
-    def __init__(self, width: int = 96, rival_layers: int = 3) -> None:
+    def __init__(self, width: int = 96, rival_layers: int = 3, generation: int = 1) -> None:
+        """Weights of format 1 state no generation. Those of the second read more features."""
         super().__init__()
-        self.shape = {"width": width, "rival_layers": rival_layers}
+        self.shape = {"width": width, "rival_layers": rival_layers, "generation": generation}
+        self.is_first = generation == 1
         self.detection = Classifier(DETECTION_FEATURES.width, 48)
         self.step = Classifier(STEP_FEATURES.width, 48)
-        self.unary = SiameseUnary(width, rival_layers)
+        self.unary = SiameseUnary(width, rival_layers, self.is_first)
         self.pairwise = PairwiseLstm(width)
-        self.inference = Inference()
-        self.track = Classifier(TRACK_FEATURES.width, 24)
+        self.inference = FirstInference() if self.is_first else Inference()
+        self.track = (
+            Classifier(TRACK_FEATURES.first_width, 24) if self.is_first else Classifier(TRACK_FEATURES.width, 48)
+        )
         self.judge = LinkConfidenceModel()  # its name in the weights files
+
+    def usual_settings(self) -> Settings:
+        """The defaults that belong to these networks."""
+        return Settings(**defaults_of(Settings, 1 if self.is_first else None))

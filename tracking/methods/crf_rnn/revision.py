@@ -14,15 +14,18 @@ SPACING_SECONDS = 0.7  # between cuts, so that the pieces are long enough to sho
 SLACK_SECONDS = 0.15
 
 
-def reopened(scene: Scene, tracks: Tracklets) -> tuple[Tracklets, Bools]:
-    """Cut the doubtful links. Gives the pieces, and a (pieces,) mask of those cut from the one before."""
-    pieces = tracks.cut(_doubtful_links(scene, tracks))
+def reopened(scene: Scene, tracks: Tracklets, trust: Floats | None = None) -> tuple[Tracklets, Bools]:
+    """Cut the doubtful links. Gives the pieces, and a (pieces,) mask of those cut from the one before.
+
+    `trust` holds (detections,) link confidences to go by, in place of the tracks' own.
+    """
+    pieces = tracks.cut(_doubtful_links(scene, tracks, tracks.link_confidence if trust is None else trust))
     return pieces, np.append(False, np.diff(tracks.owner[pieces.first]) == 0)
 
 
-def _doubtful_links(scene: Scene, tracks: Tracklets) -> Ints:
+def _doubtful_links(scene: Scene, tracks: Tracklets, confidence: Floats) -> Ints:
     """Places in `tracks.rows` before which to cut."""
-    trust = tracks.link_confidence[tracks.rows].astype(float)
+    trust = confidence[tracks.rows].astype(float)
     trust[tracks.bounds[:-1]] = trust[trust == VOUCHED] = np.inf
     own = _weakest_nearby(scene, tracks, trust, trust < DOUBTFUL)
     # A swap takes two: the track that stood in front must be cut as well, or its parts could not change places.

@@ -17,6 +17,7 @@ from tracking.training.labelling import FALSE_ALARM, IGNORED
 VOTE_MEMORY_SECONDS = 1.0
 """An end shows the object of its last second or so, not the one that its last box strayed onto."""
 FALSE_ALARM_VOTE = 0.3
+SPLINTER_DETECTIONS, SPLINTER_SHARE = 8, 0.3
 
 
 @dataclass(frozen=True)
@@ -75,3 +76,11 @@ def _end_identities(scene: Scene, tracklets: Tracklets, identity: Ints, tail: bo
     votes = np.bincount(cast_for, np.exp(-recent.age / memory) * np.where(shown == FALSE_ALARM, FALSE_ALARM_VOTE, 1))
     ballot = ballot[np.lexsort((-votes, ballot // choices))]
     return ballot[run_bounds(ballot // choices)[:-1]] % choices + IGNORED
+
+
+def worth_keeping(tracks: Tracklets, identity: Ints) -> Bools:
+    """Which tracks are real, and no splinter: a few boxes of an object that other tracks follow only add a switch."""
+    is_real = identity >= 0
+    share = tracks.mean(is_real / np.bincount(identity - IGNORED)[identity - IGNORED]) * tracks.length
+    is_splinter = (tracks.length < SPLINTER_DETECTIONS) & (share < SPLINTER_SHARE)
+    return (tracks.mean(is_real) > tracks.mean(identity != IGNORED) / 2) & ~is_splinter

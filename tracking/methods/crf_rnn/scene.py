@@ -26,9 +26,12 @@ class Scene:
     shot: Ints  # (n,) the number of cuts so far
     step: float  # seconds between observed frames
     camera: CameraPath
+    camera_is_measured: bool  # from pixels or a file
+    camera_is_estimated: bool  # from the boxes
     gain: Points  # (n,) turns a stabilised offset into pixels of the detection's frame
     centre: Points  # (n,) stabilised pixels
     log_size: Floats  # (n, 2) of the stabilised width and height
+    bounds: Floats  # (4,) the picture's left, top, right and bottom
     margins: Floats  # (n, 4) room to the picture's borders, in box widths and heights
     border_is_known: bool
     index: BoxIndex
@@ -55,7 +58,8 @@ class Scene:
         occluder, occlusion = _occlusion(found)
         step = usual_step(found.frame) / video.clock.fps
         log_size = np.log(found.box[:, 2:] / np.abs(gain)[:, None])
-        margins = border_margins(found.box, picture_bounds(video))
+        bounds = picture_bounds(video)
+        margins = border_margins(found.box, bounds)
         whitener = whitener_for(found.appearance, before, after, step)
         clearness = (0.02 + confidence * (1 - occlusion[:, 1]) * (1 - occlusion[:, 2])) ** 2
         clearness *= np.where(margins.min(axis=1) < 0.02, 0.3, 1)
@@ -74,9 +78,12 @@ class Scene:
             shot=np.searchsorted(video.camera.cuts, found.frame, side="right"),
             step=step,
             camera=camera,
+            camera_is_measured=len(video.camera.frame) > 0 and not video.camera.is_estimated,
+            camera_is_estimated=video.camera.is_estimated,
             gain=gain,
             centre=camera.to_stabilised(centre_points(found.box), found.frame),
             log_size=log_size,
+            bounds=bounds,
             margins=margins,
             border_is_known=video.frame_size is not None,
             index=BoxIndex(found.frame, found.box),
