@@ -8,8 +8,7 @@ DEMO := .venv-demo
 UV ?= $(shell command -v uv)
 
 TRACKFLEET_DATA ?= ../shared/data
-TRAINING_SETS := $(addprefix $(TRACKFLEET_DATA)/train/,mot17 mot15 dancetrack sportsmot kitti)
-LEARNED ?= crf-rnn mht-blstm ran rnn-lstm
+TRAINING_SETS := $(addprefix $(TRACKFLEET_DATA)/train/,mot17 mot15 dancetrack sportsmot kitti bdd100k uavdt animaltrack bee24)
 
 .PHONY: demo test test-quick docs lint install weights
 
@@ -33,12 +32,12 @@ lint: $(INSTALLED)
 
 install: $(INSTALLED) $(DATUMARO)/.installed $(ULTRALYTICS)/.installed
 
+TRAIN := OMP_NUM_THREADS=1 $(BIN)/trackfleet train
 weights: $(INSTALLED)
-	for method in $(LEARNED); do \
-		OMP_NUM_THREADS=1 $(BIN)/trackfleet train $(TRAINING_SETS) --method $$method --out tracking/weights \
-			--terms non-commercial \
-			$$(case $$method in crf-rnn) echo --effort 2;; ran|rnn-lstm) echo --appearance none;; esac) || exit; \
-	done
+	$(TRAIN) $(TRAINING_SETS) --out tracking/weights --terms non-commercial \
+		--from 0.1 --set upgrade=true --hold-out 0 --effort 1.5 --rate 0.35
+	$(TRAIN) --out tracking/weights/permissive --effort 1.5
+	$(TRAIN) --out tracking/weights/permissive --method mht-blstm
 
 $(BIN)/python $(DEMO)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: set PYTHON")'

@@ -5,40 +5,25 @@ python -m benchmarks.beside_peers --cache DIR [--weights DIR]
 
 import argparse
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 
-from benchmarks.accuracy import cell
+from benchmarks.accuracy import Videos, boxes_only, cell, scored
 from benchmarks.peers import PEERS, peer_identities
 from benchmarks.pixels import DETECTIONS, pixel_videos
-from tests.shared_data import data_folder
 from tracking.core.observations import Observations
-from tracking.formats.discovery import find_videos
-from tracking.formats.options import ReadOptions
-from tracking.formats.truth import Truth, find_truth, read_truth
-from tracking.metrics import Counts, Scores, count_video, summarise
-from tracking.perception.options import PerceptionOptions
+from tracking.formats.truth import Truth
 from tracking.pipeline.association import make_tracks
 from tracking.pipeline.config import TrackerConfig
-from tracking.pipeline.loading import load_observations
 from tracking.postprocess.finish import finish
 from tracking.postprocess.settings import FinishSettings
 from tracking.training.labelled_frames import on_labelled_frames, renumbered
 
 METHODS = ("crf-rnn", "mht-blstm")
 FINISHES = (FinishSettings(fill_seconds=2 / 3, smooth=False), FinishSettings())
-
-Videos = list[tuple[Observations, Truth]]
-
-
-def boxes_only(dataset: str, detections: str | None = None) -> Videos:
-    folder = str(data_folder() / "val" / dataset)
-    truths = {source.name: read_truth(source) for source in find_truth(folder)}
-    options = ReadOptions(camera_motion="file"), PerceptionOptions(appearance="none")
-    return [(load_observations(source, *options), truths[source.name]) for source in find_videos(folder, detections)]
 
 
 def slowed(video: Observations, truth: Truth, fps: float) -> tuple[Observations, Truth]:
@@ -53,6 +38,7 @@ def rows(cache: Path) -> Iterator[tuple[str, Videos, str | None]]:
     """Each row's name, its videos, and the one class to score, if any."""
     yield "kitti, cars", boxes_only("kitti"), "car"
     yield "kitti, pedestrians", boxes_only("kitti"), "pedestrian"
+    yield from ((name, boxes_only(name, "det"), None) for name in ("bdd100k", "gmot40", "mot15"))
     yield "mot17, `dpm`", boxes_only("mot17", "dpm"), None
     mot17 = boxes_only("mot17", "det")
     yield "mot17, `det`", mot17, None
@@ -61,14 +47,6 @@ def rows(cache: Path) -> Iterator[tuple[str, Videos, str | None]]:
     for name in DETECTIONS:
         videos = pixel_videos("val", name, cache)
         yield f"with pixels, `{name}`", [(replace(v.seen, camera=v.measured_camera), v.truth) for v in videos], None
-
-
-def scored(tracks: Iterable[pa.Table], videos: Videos, only: str | None) -> Scores:
-    total = Counts()
-    for table, (_, truth) in zip(tracks, videos, strict=True):
-        by_class = count_video(table, truth.table, truth.kind)
-        total = sum((counts for name, counts in by_class.items() if only in (None, name)), total)
-    return summarise(total)
 
 
 def best_peers(videos: Videos, only: str | None) -> Iterator[str]:

@@ -75,7 +75,8 @@ def main() -> None:
     call = parser.parse_args()
     config, rows = TrackerConfig.build(call.method, {}, call.weights), []
     variants = {
-        "still camera": lambda video: replace(video.boxes_only, camera=CameraMotion()),
+        "still camera": lambda video: replace(video.boxes_only, camera=CameraMotion(is_still=True)),
+        "camera from the boxes": lambda video: replace(video.boxes_only, camera=CameraMotion()),
         "`gmc.txt`": lambda video: video.boxes_only,
         "measured camera": lambda video: replace(video.boxes_only, camera=video.measured_camera),
         f"`gmc.txt` and `{call.appearance}`": lambda video: video.seen,

@@ -97,7 +97,8 @@ def answer_curves(videos: list[Tracked], config: TrackerConfig) -> dict[str, lis
     )
     minutes = sum(each.video.detections.frame[-1] / each.video.clock.fps for each in videos) / 60
     shuffled = [[ranked[i] for i in np.random.default_rng(seed).permutation(len(ranked))] for seed in range(SHUFFLES)]
-    print(f"{minutes:.1f} minutes, {len(ranked)} questions")
+    unlikely = [rank for rank, (_, q) in enumerate(ranked, 1) if q["kind"] == "join" and q["probability"] < 0.1]
+    print(f"{minutes:.1f} minutes, {len(ranked)} questions; ranks of kept links that are under 10% likely: {unlikely}")
     return {
         name: [np.mean([hota_after(videos, o[: round(n * minutes)], config) for o in orders]) for n in ANSWERS_A_MINUTE]
         for name, orders in (("ranked", [ranked]), ("random", shuffled))

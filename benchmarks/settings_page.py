@@ -5,7 +5,7 @@ python -m benchmarks.settings_page
 
 import re
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import Field, fields
 from enum import EnumType
 from inspect import Parameter, getdoc, signature
 from pathlib import Path
@@ -30,6 +30,8 @@ trackfleet track MOT17/train --out runs/kalman --method kalman --set min_iou=0.3
 
 In Python they are keywords, as in `tracking.track("det.txt", "kalman", min_iou=0.3)`. On the command line, write a list
 with commas. The settings under "Training" are only for `trackfleet train --set`.
+
+A default in brackets is the one for [weights of format 1](run-folder.md#the-weights-file), such as the `0.1` set.
 
 <!-- This page comes from the settings' declarations: python -m benchmarks.settings_page -->
 """
@@ -56,8 +58,13 @@ def commands_page(text: str) -> str:
 
 
 def _settings_section(title: str, settings: type) -> str:
-    rows = [(f"`{spec.name}`", _value(spec.default), spec.metadata["meaning"]) for spec in fields(settings)]
+    rows = [(f"`{spec.name}`", _defaults(spec), spec.metadata["meaning"]) for spec in fields(settings)]
     return f"\n## {title}\n\n{_table(('setting', 'default', 'meaning'), rows)}"
+
+
+def _defaults(spec: Field[Any]) -> str:
+    first = spec.metadata["format_1"]
+    return _value(spec.default) + ("" if first is None else f" ({_value(first)})")
 
 
 def _command_section(name: str) -> str:

@@ -6,15 +6,27 @@ import tracking
 from tests.scenes import assert_exact, crossing_walkers, detections, jittered, mover
 from tracking.association.tracklets import Tracklets
 from tracking.formats.options import ReadOptions
+from tracking.methods import find_method
 from tracking.methods.crf_rnn.difficult_pairs import difficult_pairs
 from tracking.methods.crf_rnn.graph import boxes_in_gap, link_graph
 from tracking.methods.crf_rnn.group_motion import GroupMotion
-from tracking.methods.crf_rnn.inference import graph_of_round, marginals, reliable_tracklets, unary_of, with_best_links
+from tracking.methods.crf_rnn.inference import (
+    graph_of_round,
+    linked,
+    marginals,
+    reliable_tracklets,
+    unary_of,
+    with_best_links,
+)
 from tracking.methods.crf_rnn.networks import Inference
+from tracking.methods.crf_rnn.samples import worth_keeping
 from tracking.methods.crf_rnn.scene import Scene
 from tracking.methods.crf_rnn.settings import Settings
+from tracking.methods.crf_rnn.training import Plan
 from tracking.pipeline.config import TrackerConfig
 from tracking.pipeline.loading import observations_from_table
+from tracking.training.labelling import FALSE_ALARM
+from tracking.weights import read_weights
 from tracking.weights.models import warm_model
 
 
@@ -54,12 +66,20 @@ def test_one_nodes_evidence_moves_its_neighbours_marginal(model, side_by_side):
 
 
 def test_inference_lets_the_likelier_of_two_exclusive_nodes_suppress_the_other():
-    exclusive = torch.tensor([[[1 / 3, 1 / 3], [1 / 3, 1e-6]]]).log()
+    exclusive = (
+        torch.tensor([0.0, 1.0, 4.0, -14.0]).log_softmax(0).view(1, 2, 2)
+    )  # neither, the second, the first, both
     inference = Inference()
     marginal = inference(torch.tensor([4.0, 1.0]), torch.tensor([[0, 1]]), exclusive).sigmoid()
     assert marginal[0] > 0.9 and marginal[1] < 0.4
     marginal.sum().backward()
     assert all(weight.grad.abs() > 0 for weight in (inference.w_u, inference.w_d, inference.gamma))
+
+
+def test_inference_leaves_a_node_without_edges_as_it_is(model):
+    logit, tables = torch.tensor([1.4, 2.0, 1.0]), torch.tensor([[[0.1, 0.5], [0.39, 0.01]]]).log()
+    after = model.inference(logit, torch.tensor([[1, 2]]), tables)
+    assert after[0] == logit[0] and after[2] < logit[2] - 0.1
 
 
 def test_a_round_gives_no_tracklet_two_successors(side_by_side):
@@ -106,6 +126,32 @@ def test_a_revision_undoes_a_swap(model):
     revised = with_best_links(scene, pieces, graph, marginals(scene, graph, model, Settings()), revision.least_marginal)
     assert len(pieces) == 4
     assert len(set(zip(truth, revised.owner, strict=True))) == 2
+
+
+@pytest.mark.parametrize("judged_revision", [False, True])
+def test_the_last_revision_reopens_a_link_that_only_hindsight_doubts(model, judged_revision):
+    scene, _ = scene_of(mover(0, range(1, 121), (200, 300), (3, 0)))
+    settings, cuts = Settings(judged_revision=judged_revision), []
+
+    def belief(tracklets, graph):
+        cuts.append(scene.found.frame[tracklets.first[1:]].tolist())
+        return np.ones(len(graph))
+
+    linked(scene, model, settings, belief, lambda tracks: np.where(scene.found.frame == 64, 0.03, 0.999))
+    assert cuts[-2:] == [[], [64] if judged_revision else []]
+
+
+def test_upgraded_weights_first_answer_as_they_did(side_by_side):
+    first = warm_model(find_method("crf-rnn"), read_weights("crf-rnn", "0.1"), "cpu")
+    upgraded, graph = Plan(upgrade=True).continued(first), side_by_side[2]
+    assert not upgraded.is_first and Plan().continued(first) is first
+    assert torch.allclose(unary_of(graph, upgraded)[0], unary_of(graph, first)[0], atol=1e-4)
+
+
+def test_a_splinter_is_not_worth_keeping_and_a_glimpse_is():
+    owner = np.repeat([0, 1, 2, 3], [40, 3, 3, 10])
+    identity = np.repeat([7, 7, 2, FALSE_ALARM], [40, 3, 3, 10])
+    assert worth_keeping(Tracklets.of(owner, np.ones(56)), identity).tolist() == [True, False, True, False]
 
 
 def test_a_weak_box_on_the_way_is_seen_in_the_gap():

@@ -26,7 +26,7 @@ TRAINED_ON = {
         velocity:6 fitted_offset:4 growth:6 misfit:3 size_spread:2 mean_confidence:3 mean_covered:2
         mean_covered_from_front:2 past_shift:14 past_width:7 past_height:7 past_reached:7 confidence covered
         covered_from_front max_iou occluder_offset:2 occluder_size:2 border_margins:4 border_is_known aspect length
-        duration time_left mean_age:2 frame_step usual_distance
+        duration time_left mean_age:2 frame_step usual_distance growth_rate:2 fill:2 place:2 size pixel_travel:2
     """,
     "unary.between": """
         max_gap gap_seconds gap_steps overlap_in_time same_label pixel_shift:2 stabilised_shift:2 size_change:2 iou
@@ -38,7 +38,8 @@ TRAINED_ON = {
         head_peers_y head_swerve_y head_group_miss head_peers_miss head_swerve_miss head_group_weight
         head_peers_weight has_appearance separation similarity:3 cross_similarity:2 coherence:2 middle_stature
         middle_aspect middle_height long_stature long_aspect long_height visibility:3 scene_speed scene_swerve
-        is_revision tail_cut head_cut was_linked
+        is_revision tail_cut head_cut was_linked perspective_miss:4 perspective_size_miss:4 resting_iou resting_distance
+        camera_is_measured camera_is_estimated camera_shift scene_length scene_fill
     """,
     "pairwise.embed.0": """
         same_tail same_head consecutive tail_x head_x change_x tail_y head_y change_y tail_lag head_lag tail_size:2
@@ -46,7 +47,8 @@ TRAINED_ON = {
     """,
     "track.layers.0": """
         length duration fill mean_doubt least_doubt covered covered_from_front max_iou link_confidence border_margin:2
-        time_margin:2 frame_step scene_doubt
+        time_margin:2 frame_step scene_doubt score_rank:2 size aspect speed roughness weak_beyond:2 in_gap_of_another
+        scene_short_share weak_share usual_distance
     """,
     "judge.embed.0": """
         is_first is_last gap next_gap link_doubt detection_doubt move other_is_first other_is_last other_gap
@@ -76,8 +78,9 @@ def test_features_are_in_the_order_that_the_weights_were_trained_on(layer):
 
 
 @pytest.mark.parametrize("layer", DECLARED)
-def test_features_are_as_wide_as_the_first_layer_of_the_shipped_weights(layer):
-    weights = load(read_weights("crf-rnn", None))
+@pytest.mark.parametrize(("name", "width"), [("default", "width"), ("permissive", "width"), ("0.1", "first_width")])
+def test_features_are_as_wide_as_the_first_layer_of_the_shipped_weights(layer, name, width):
+    weights = load(read_weights("crf-rnn", name))
     # The pairwise network reads a node's state before the edge's features.
     state = weights["unary.logit.weight"].shape[1] if layer.startswith("pairwise") else 0
-    assert weights[f"{layer}.weight"].shape[1] == state + DECLARED[layer].width
+    assert weights[f"{layer}.weight"].shape[1] == state + getattr(DECLARED[layer], width)

@@ -27,7 +27,6 @@ def test_weights_from_the_benchmarks_are_non_commercial(method, name):
     assert terms_of(read_weights(method, name)) == "non-commercial"
 
 
-@pytest.mark.skipif(not (shipped.ROOT / "permissive").is_dir(), reason="this checkout has no permissive weights")
 @pytest.mark.parametrize("method", shipped.PERMISSIVE_METHODS)
 def test_permissive_weights_know_only_the_simulator(method):
     about = metadata(read_weights(method, "permissive"))

@@ -34,8 +34,16 @@ def with_camera_from_boxes(video: Observations) -> Observations:
     move = centre[:, None] - centre[row]
     alike = (row >= 0) / (1 + ((log_size[:, None] - log_size[row]) ** 2).sum(axis=2) / 0.2**2)
     voted = _voted_shifts(place, move, alike, side)
-    fit = _fit(move, voted[place], alike, side)
-    best = np.arange(len(row)), fit.argmax(axis=1)
+
+    def matched(shift: Points) -> tuple[Ints, Ints]:
+        return np.arange(len(row)), _fit(move, shift[place], alike, side).argmax(axis=1)
+
+    # In a regular formation, a shift by one place fits too. It leaves a box at the formation's end without a partner.
+    partners = [
+        np.bincount(place[np.setdiff1d(row[matched(each)], -1)], minlength=len(frames)) for each in (voted, 0 * voted)
+    ]
+    voted[1:] *= partners[0][:-1] >= partners[1][:-1]
+    best = matched(voted)
     halves = [_common_shift(place, move[best], alike[best], side, voted, half) for half in (0, 1)]
     shift = _agreed(*halves)
     if not shift.any():

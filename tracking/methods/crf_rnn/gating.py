@@ -35,12 +35,16 @@ def linkable_pairs(
         same_shot = scene.shot[tails.row[earlier]] == scene.shot[heads.row[later]]
         plausible = (cost < MAX_COST) & same_shot & (ended[later] > ended[earlier])
         parts.append(_cheapest(earlier[plausible], later[plausible], cost[plausible]))
-    earlier, later, cost = _cheapest(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-    least = np.full((2, len(tracklets)), np.inf)
-    np.minimum.at(least[0], earlier, cost)
-    np.minimum.at(least[1], later, cost)
-    near_best = cost < np.maximum(least[0, earlier], least[1, later]) + margin
-    return earlier[near_best], later[near_best]
+    return _near_the_best(*_cheapest(*(np.concatenate(column) for column in zip(*parts, strict=True))), margin)
+
+
+def _near_the_best(earlier: Ints, later: Ints, cost: Floats, margin: float) -> tuple[Ints, Ints]:
+    keep = np.zeros(len(cost), dtype=bool)
+    for end in (earlier, later):
+        least = np.full(end.max(initial=0) + 1, np.inf)
+        np.minimum.at(least, end, cost)
+        keep |= cost < least[end] + margin
+    return earlier[keep], later[keep]
 
 
 def _rough_cost(scene: Scene, tails: Ends, heads: Ends, earlier: Ints, later: Ints) -> Floats:

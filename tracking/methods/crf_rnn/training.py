@@ -130,7 +130,7 @@ def _train_crf(
         while samples and sum(map(len, batch)) < BATCH_NODES:
             batch.append(samples[random.integers(len(samples))])
         if batch:
-            optimiser.step(_loss(model, Sample.merged(batch), plan.end_to_end and step >= apart_until))
+            optimiser.step(_loss(model, Sample.merged(batch), plan, step >= apart_until))
     return list(tracks)
 
 
@@ -165,17 +165,20 @@ def _play_rounds(
     return samples, (track_features(scene, tracklets)[is_labelled], worth_keeping(tracklets, identity)[is_labelled])
 
 
-def _loss(model: Model, sample: Sample, end_to_end: bool) -> Tensor:
+def _loss(model: Model, sample: Sample, plan: Plan, is_late: bool) -> Tensor:
+    """Each potential's own loss at first, and later the marginals' loss."""
     *nodes, edges, edge_features, linked, weight = (tensor_for(model, part) for part in vars(sample).values())
     own_state = model.unary.compared(Nodes(*nodes))
-    logit, state = model.unary.among_rivals(own_state, Nodes(*nodes))
+    # Apart, the unary potential learns nothing from the terms that join nodes. Format 1 has no loss of its own.
+    shared_state = own_state if plan.end_to_end or model.is_first else own_state.detach()
+    logit, state = model.unary.among_rivals(shared_state, Nodes(*nodes))
     log_tables = model.pairwise(state, edges, edge_features)
 
     def cross_entropy(logits: Tensor) -> Tensor:
         return functional.binary_cross_entropy_with_logits(logits, linked.float(), weight, reduction="sum")
 
     alone = 0 if model.is_first else cross_entropy(model.unary.by_itself(own_state, Nodes(*nodes)))
-    if end_to_end:
+    if plan.end_to_end and is_late:
         marginal = model.inference(logit, edges, log_tables)
         return (cross_entropy(marginal) + 0.3 * cross_entropy(logit) + 0.1 * alone) / BATCH_NODES
     joint_label = 2 * linked[edges[:, 0]].long() + linked[edges[:, 1]].long()
