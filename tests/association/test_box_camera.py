@@ -33,6 +33,13 @@ def test_walkers_under_a_still_camera_are_no_pan(count):
     assert np.abs(shift).max(initial=0) < 1.5
 
 
+def test_a_formation_is_not_shifted_by_one_place():
+    rows = [row for n in range(8) for row in mover(n, range(1, 9), (100 + 60 * n, 80 + 130 * n), (70, 0), (48, 14))]
+    rows = [row | {"y": row["y"] + 20 * np.sin(1.5 * row["frame"] + row["truth"])} for row in rows]
+    camera = with_camera_from_boxes(observations_from_table(detections(rows), ReadOptions(fps=1))).camera
+    assert np.abs(camera.affine[:, 1, 2]).max(initial=0) < 30
+
+
 @pytest.mark.parametrize("known", [CameraMotion(is_still=True), CameraMotion(np.array([2]), np.eye(2, 3)[None])])
 def test_a_camera_that_is_known_is_left_alone(known):
     assert with_camera_from_boxes(replace(crowd(PAN), camera=known)).camera is known

@@ -39,14 +39,14 @@ def _count_twins(table: pa.Table, frames: Ints) -> tuple[int, int]:
     if table["w"].null_count:
         return 0, 0
     rows = np.flatnonzero(np.isin(frames, frames[:: len(frames) // _FRAMES_SAMPLED + 1]))
-    twins = sampled = 0
+    sample, twins, sampled = table.take(rows), 0, 0
+    boxes, labels = np.column_stack([sample[side].to_numpy() for side in "xywh"]), sample["label"].to_numpy()
     for frame in np.unique(frames[rows]):
-        own = table.take(rows[frames[rows] == frame])
+        own = np.flatnonzero(frames[rows] == frame)
         # The leftmost, since a twin is near in the picture and far in the file.
-        own = own.sort_by("x").slice(0, _MOST_COMPARED)
-        boxes, labels = np.column_stack([own[side].to_numpy() for side in "xywh"]), own["label"].to_numpy()
-        one, other = np.nonzero((labels[:, None] == labels) & ~np.eye(len(own), dtype=bool))
-        twins += len(np.unique(one[iou(boxes[one], boxes[other]) > _TWIN_IOU]))
+        own = own[np.argsort(boxes[own, 0], kind="stable")[:_MOST_COMPARED]]
+        one, other = np.nonzero(iou(boxes[own, None], boxes[own]) > _TWIN_IOU)
+        twins += len(np.unique(one[(one != other) & (labels[own[one]] == labels[own[other]])]))
         sampled += len(own)
     return twins, sampled
 

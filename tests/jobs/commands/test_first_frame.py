@@ -36,8 +36,7 @@ def test_the_truth_counts_like_the_detections(tmp_path, run):
 
 def test_truth_with_an_empty_first_frame_is_not_shifted_in_silence(tmp_path, run):
     dataset = count_from_zero(tmp_path / "data", truth_from=1)
-    with pytest.warns(match="--truth-first-frame"):
-        track(dataset, run, "--first-frame", 0, "--score")
+    assert "--truth-first-frame" in track(dataset, run, "--first-frame", 0, "--score").err
     assert located(run, dataset) < 90 < 99 < located(run, dataset, "--truth-first-frame", 0)
 
 

@@ -95,4 +95,4 @@ def test_the_accuracy_spec_has_every_method(data: Path, tmp_path: Path, monkeypa
     monkeypatch.setenv(VARIABLE, str(data))
     ended = trackfleet("sweep", REPOSITORY / "benchmarks/accuracy.toml", "--out", tmp_path, "--check")
     assert ended.code == 0, ended.err
-    assert [ended.out.count(f"  {method}: ") for method in METHODS] == [7] * len(METHODS)
+    assert [ended.out.count(f"  {method}: ") for method in METHODS] == [9] * len(METHODS)

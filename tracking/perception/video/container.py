@@ -24,6 +24,11 @@ class Decoder:
     hardware: str | None = None  # FFmpeg's name for a kind of device
 
 
+def header_only(path: str) -> dict[str, str]:
+    """Options that spare FFmpeg the decoding of a first frame, where the header has the size, rate and length."""
+    return {"skip_frame": "all"} if path.lower().endswith((".mp4", ".mov")) else {}
+
+
 @contextmanager
 def open_video(
     file: BinaryIO, path: str, decoder: Decoder | None = None, /, **options: str

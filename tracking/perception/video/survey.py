@@ -12,7 +12,7 @@ from tracking.core.arrays import Floats
 from tracking.errors import InputError
 from tracking.formats.source import VideoSource
 from tracking.perception.video.chunks import Chunk
-from tracking.perception.video.container import open_video
+from tracking.perception.video.container import header_only, open_video
 from tracking.perception.video.footage import decode, plan_chunks
 from tracking.perception.video.frame_index import read_frame_index
 from tracking.perception.video.pictures import Decoded, Picture, PictureMaker
@@ -34,7 +34,7 @@ def frame_times(source: VideoSource) -> tuple[int, Floats | None]:
 
 def stated_size(path: str) -> tuple[int, int]:
     """Width and height as stored, from the header alone."""
-    with open_file(path) as file, open_video(file, path) as (_, stream):
+    with open_file(path) as file, open_video(file, path, **header_only(path)) as (_, stream):
         return stream.width, stream.height
 
 

@@ -17,7 +17,7 @@ from tracking.core.arrays import Ints, run_bounds
 from tracking.errors import InputError
 from tracking.formats.tiff_stacks import TIFFS
 from tracking.perception.video.chunks import Chunk, Seek
-from tracking.perception.video.container import Decoder, open_video
+from tracking.perception.video.container import Decoder, header_only, open_video
 from tracking.perception.video.frame_index import read_frame_index
 from tracking.perception.video.levels import SAMPLED_FRAMES, Levels, sampled_places
 from tracking.perception.video.orientation import Orientation
@@ -60,7 +60,7 @@ def stated_rate(path: str) -> float | None:
     """Frames a second, from the header alone."""
     if File(path).suffix in TIFFS:
         return None
-    with open_file(path) as file, open_video(file, path) as (container, stream):
+    with open_file(path) as file, open_video(file, path, **header_only(path)) as (container, stream):
         return _rate(container, stream) or None
 
 
@@ -75,7 +75,7 @@ def stated_length(path: str) -> tuple[int, float] | None:
     """Frames and frames a second, from the header alone. Where it states no count, the duration gives an estimate."""
     if File(path).suffix in TIFFS:
         return None
-    with open_file(path) as file, open_video(file, path) as (container, stream):
+    with open_file(path) as file, open_video(file, path, **header_only(path)) as (container, stream):
         rate = _rate(container, stream) or float(stream.guessed_rate or 0)
         seconds = float((stream.duration or 0) * (stream.time_base or 0)) or (container.duration or 0) / av.time_base
         # A fragmented MP4 counts only the frames before its first fragment.
