@@ -119,6 +119,13 @@ def test_a_manifest_does_not_search_the_whole_file_system(tmp_path, cell):
         find_videos(str(tmp_path / "videos.csv"))
 
 
+@pytest.mark.parametrize("path", ["a" * 300, "a\0b", "loop/a"], ids=["long", "null", "loop"])
+def test_a_path_that_no_file_can_have(tmp_path, path):
+    (tmp_path / "loop").symlink_to("loop")
+    with pytest.raises(InputError, match="no file can have this path"):
+        find_videos(f"{tmp_path}/{path}")
+
+
 def test_a_manifest(tmp_path):
     write(tmp_path, dataset("a") | {"my files/b.txt": DETECTIONS})
     table = "Name;Path;FPS;Width;Height\n;a\n007;my files\\b.txt;12,5;64;48\nlost;c.txt\n"

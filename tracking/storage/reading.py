@@ -1,5 +1,6 @@
 """Reading and listing through fsspec. A child path keeps the protocol of its parent."""
 
+import errno
 import io
 import os
 import posixpath
@@ -112,6 +113,8 @@ def open_file(path: str) -> BinaryIO:
 
 @contextmanager
 def _named_errors(path: str) -> Iterator[None]:
+    if "\0" in path:
+        raise InputError("no file can have this path: it holds a null character", path.replace("\0", "\\0"))
     try:
         yield
     except FileNotFoundError:
@@ -121,6 +124,10 @@ def _named_errors(path: str) -> Iterator[None]:
     except PermissionError:
         hint = "; its signature may have expired" if without_query(path) != path else ""
         raise InputError(f"no permission to read it{hint}", path) from None
+    except OSError as error:
+        if error.errno not in (errno.ENAMETOOLONG, errno.ELOOP):
+            raise
+        raise InputError(f"no file can have this path: {os.strerror(error.errno).lower()}", path) from None
 
 
 def look_up(path: str) -> File | None:
