@@ -9,9 +9,12 @@ pytestmark = pytest.mark.slow
 # Each is half a point under its figure in docs/benchmarks/accuracy.md.
 FLOORS = [
     ("crf-rnn", "mot17", "det", 71.8),
-    ("crf-rnn", "mot17", "frcnn", 56.8),
-    ("crf-rnn", "mot17", "sdp", 64.3),
-    ("crf-rnn", "dancetrack", "det", 69.8),
+    ("crf-rnn", "mot17", "frcnn", 58.1),
+    ("crf-rnn", "mot17", "sdp", 64.8),
+    ("crf-rnn", "dancetrack", "det", 74.3),
+    ("crf-rnn", "mot15", "det", 50.2),
+    ("crf-rnn", "bdd100k", "det", 61.4),
+    ("crf-rnn", "gmot40", "det", 70.3),
     ("mht-blstm", "mot17", "frcnn", 54.5),
     ("ran", "mot17", "det", 68.0),
     ("rnn-lstm", "mot17", "det", 67.6),
@@ -25,3 +28,17 @@ def test_hota_on_boxes_alone(data, method, dataset, detections, floor):
     hota = measure(data / "val" / dataset, method, detections=detections)["HOTA"]
     assert hota >= floor
     assert hota <= floor + 1, "the method has improved: raise its floor, and its figure in the docs"
+
+
+@pytest.mark.parametrize(
+    ("weights", "dataset", "hota"),
+    [
+        ("permissive", "mot17", 71.0),
+        ("permissive", "dancetrack", 69.1),
+        ("0.1", "mot17", 72.3),
+        ("0.1", "dancetrack", 70.3),
+    ],
+)
+def test_the_other_sets_of_weights(data, weights, dataset, hota):
+    measured = measure(data / "val" / dataset, "crf-rnn", detections="det", weights=weights)["HOTA"]
+    assert measured == pytest.approx(hota, abs=0.5)
