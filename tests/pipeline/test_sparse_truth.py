@@ -104,7 +104,7 @@ def test_weights_that_score_lower_are_not_recommended_and_replace_none(tmp_path,
     write_video(tmp_path / "data", frames=60)
     shipped = read_weights("crf-rnn", None)
     (file := tmp_path / "crf-rnn.safetensors").write_bytes(shipped)
-    monkeypatch.setattr("tracking.pipeline.trainer.Trainer.train", lambda *_, **__: b"worse")
+    monkeypatch.setattr("tracking.pipeline.trainer.Trainer.train", lambda *_, **__: read_weights("crf-rnn", "0.1"))
 
     def scores(videos, config, device):
         return dict.fromkeys(("HOTA", "IDF1", "MOTA", "IDSW"), 90 if config.weights == shipped else 10)
