@@ -22,7 +22,7 @@ from tracking.formats.options import ReadOptions
 from tracking.methods import METHODS
 from tracking.pipeline.loading import load_observations
 
-REPEATS = 2
+REPEATS = 4
 
 
 def use_one_core() -> None:

@@ -1,9 +1,10 @@
 """The ablation of crf-rnn's paper, over three seeds, boxes only.
 
-python -m benchmarks.crf_ablation --cache DIR [--effort 0.15] [--only-train SEED]
+python -m benchmarks.crf_ablation --cache DIR [--effort 0.25] [--only-train SEED]
 
-As in the paper, the potentials are first trained apart. Two copies then go on for equally long: one apart, and one
-through the inference. Each row's thresholds are chosen on train/, with the first seed.
+The CRF is trained from nothing, between the shipped classifiers, which are the same in every row. As in the paper, the
+potentials are first trained apart. Two copies then go on for equally long: one apart, and one through the inference.
+Each row's thresholds are chosen on train/, with the first seed.
 """
 
 import argparse
@@ -13,19 +14,24 @@ from pathlib import Path
 
 import numpy as np
 import safetensors.numpy
+import torch
 
 from benchmarks.accuracy import ROWS, TRAINING_SETS, boxes_only, scored
 from tests.shared_data import data_folder
 from tracking.methods import METHODS
+from tracking.methods.crf_rnn.training import Plan, train_potentials
+from tracking.nn.devices import one_thread
 from tracking.pipeline.association import make_tracks
 from tracking.pipeline.config import TrackerConfig
 from tracking.pipeline.labelled_videos import load_labelled_videos
-from tracking.pipeline.trainer import Trainer
 from tracking.training.examples import LabelledVideo
-from tracking.weights import metadata
+from tracking.training.loop import Schedule
+from tracking.weights import metadata, read_weights
+from tracking.weights.models import build_model, dump_model
+from tracking.weights.terms import NON_COMMERCIAL
 
-METHOD, SEEDS = METHODS["crf-rnn"], (0, 1, 2)
-SECOND_STAGE_SHARE, SECOND_STAGE_RATE = 0.4, 0.5
+METHOD, SEEDS, CPU = METHODS["crf-rnn"], (0, 1, 2), torch.device("cpu")
+SECOND_STAGE_SHARE, SECOND_STAGE_RATE = 0.7, 0.5
 THRESHOLDS = [{"early_link": e, "late_link": late} for e, late in ((0.9, 0.3), (0.7, 0.3), (0.9, 0.15), (0.9, 0.45))]
 CHOSEN_ON = (("mot17", "sdp"), ("dancetrack", "det"), ("mot15", "det"), ("bdd100k", "det"))
 
@@ -38,11 +44,18 @@ def training_videos() -> list[LabelledVideo]:
 
 def trained(file: Path, seed: int, effort: float, end_to_end: bool, start: bytes | None = None) -> bytes:
     if not file.exists():
-        trainer = Trainer(METHOD, {"end_to_end": end_to_end}, "cpu")
-        if start is not None:
-            trainer.start_from(start)
-            seed, effort = seed + len(SEEDS), effort * SECOND_STAGE_SHARE
-        file.write_bytes(trainer.train(training_videos(), seed, effort, False, start and SECOND_STAGE_RATE))
+        torch.manual_seed(seed)
+        plan, model = Plan(end_to_end=end_to_end), build_model(METHOD, start or read_weights(METHOD.name, None), CPU)
+        if start is None:
+            new = plan.new_model()
+            model.unary, model.pairwise, model.inference = new.unary, new.pairwise, new.inference
+            schedule = Schedule(np.random.default_rng(seed), effort, False)
+        else:
+            random = np.random.default_rng(seed + len(SEEDS))
+            schedule = Schedule(random, effort * SECOND_STAGE_SHARE, False, fine_tuning=True, rate=SECOND_STAGE_RATE)
+        with one_thread():
+            train_potentials(model.train(), training_videos(), plan, schedule)
+        file.write_bytes(dump_model(METHOD, model, {"seed": seed, "effort": effort}, NON_COMMERCIAL))
     return file.read_bytes()
 
 
@@ -71,7 +84,7 @@ def hota(weights: bytes, settings: dict[str, object], split: str, sets: tuple[tu
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cache", type=Path, required=True, help="keeps the weights for the next call")
-    parser.add_argument("--effort", type=float, default=0.15)
+    parser.add_argument("--effort", type=float, default=0.25)
     parser.add_argument("--only-train", type=int, metavar="SEED", help="so that seeds can train side by side")
     call = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -70,7 +70,7 @@ class LinkConfidenceModel(TrackConvolution):
         # Nearly always both hold, so that is where training starts.
         return self.along(links.features, links.track) + 4
 
-    @torch.no_grad()
+    @torch.inference_mode()
     def rescored(self, video: Observations, identities: Identities, confidence: Floats) -> Identities:
         """The same tracks, with the method's own link confidences replaced."""
         calibrated = np.full(len(confidence), np.nan)
@@ -191,9 +191,8 @@ def _shape_features(box: Floats, order: Ints, track: Ints) -> Named:
 
 def _strongest_other(index: BoxIndex, frame: Ints, query: Floats, box: Floats) -> tuple[Ints, Floats, Floats, Floats]:
     """The other row that each of (n, 4) query boxes overlaps most; that IoU, the most cover, and the sum of IoUs."""
-    one, other, iou, inside, _ = index.touching(frame, query)
-    iou = iou * (one != other)
+    one, other, iou, inside, _ = index.touching(frame, query, but_itself=True)
     overlap, pair = best_of_each(one, iou, len(box))
-    covered = best_of_each(one, inside * (one != other), len(box))[0]
+    covered = best_of_each(one, inside, len(box))[0]
     crowding = np.minimum(np.bincount(one, iou, len(box)), 3)
-    return np.where(overlap > 0, np.append(other, -1)[pair], -1), overlap.clip(0, 1), covered, crowding
+    return np.append(other, -1)[pair], overlap.clip(0, 1), covered, crowding

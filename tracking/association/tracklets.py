@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from tracking.core.arrays import Bools, Floats, Ints, expand_ranges, run_bounds
+from tracking.core.arrays import Bools, Floats, Ints, expand_ranges
+from tracking.core.compiled import compiled
 from tracking.core.identities import NO_TRACK, Identities
 
 
@@ -20,6 +21,15 @@ def _chain_numbers(count: int, before: Ints, after: Ints) -> Ints:
     return (np.cumsum(start == np.arange(count)) - 1)[start]
 
 
+@compiled
+def _deal(owner: Ints, free: Ints, rows: Ints) -> None:
+    """A counting sort: write each detection to its owner's next `free` place in `rows`."""
+    for row in range(len(owner)):
+        if owner[row] != NO_TRACK:
+            rows[free[owner[row]]] = row
+            free[owner[row]] += 1
+
+
 @dataclass(frozen=True)
 class Tracklets:
     """Tracklet i is the detections rows[bounds[i]:bounds[i + 1]], in order of time."""
@@ -31,9 +41,11 @@ class Tracklets:
 
     @classmethod
     def of(cls, owner: Ints, link_confidence: Floats) -> Self:
-        members = np.flatnonzero(owner != NO_TRACK)
-        rows = members[np.argsort(owner[members], kind="stable")]
-        return cls(owner, link_confidence, rows, run_bounds(owner[rows]))
+        owner = np.ascontiguousarray(owner, dtype=np.int64)
+        lengths = np.bincount(owner - NO_TRACK)[1:]
+        rows = np.empty(lengths.sum(), dtype=np.int64)
+        _deal(owner, np.cumsum(lengths) - lengths, rows)
+        return cls(owner, link_confidence, rows, np.append(0, np.cumsum(lengths[lengths > 0])))
 
     @classmethod
     def chained(cls, count: int, before: Ints, after: Ints, confidence: Floats | float = np.nan) -> Self:
@@ -77,11 +89,15 @@ class Tracklets:
         return type(self)(owner, self.link_confidence, self.rows, bounds)
 
     def only(self, kept: Bools) -> Self:
+        if kept.all():
+            return self
         owner = np.append(np.where(kept, np.cumsum(kept) - 1, NO_TRACK), NO_TRACK)[self.owner]
         return self.of(owner, self.link_confidence)
 
     def beside(self, others: Self) -> Self:
         """These tracklets and then the others, with which they share no detection."""
+        if len(others) == 0:
+            return self
         theirs = others.owner != NO_TRACK
         owner = np.where(theirs, others.owner + len(self), self.owner)
         return self.of(owner, np.where(theirs, others.link_confidence, self.link_confidence))

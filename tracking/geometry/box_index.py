@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracking.core.arrays import Floats, Ints, expand_ranges, run_bounds
-from tracking.geometry.boxes import areas, own_share, union_share
+from tracking.core.arrays import Floats, Ints
+from tracking.core.compiled import compiled
+from tracking.geometry.boxes import box_at, overlap_of
+from tracking.geometry.nearest import first_not_below
+
+USUAL_OVERLAPS = 4  # of a box; with more, the search is made twice
 
 
 class Overlaps(NamedTuple):
@@ -22,46 +26,72 @@ class BoxIndex:
     """An index of (n, 4) boxes in (n,) frames, which must be ordered by frame and left edge, as `Detections` are."""
 
     def __init__(self, frame: Ints, box: Floats) -> None:
-        bounds = run_bounds(frame)
-        self._frames = frame[bounds[:-1]]
-        left, right = box[:, 0], box[:, 0] + box[:, 2]
-        self._box, self._top, self._bottom = box, box[:, 1].copy(), box[:, 1] + box[:, 3]
-        self._low, self._high = left.min(initial=0) - 1, right.max(initial=0) + 1
-        # Frames are laid side by side on one axis, so that one binary search serves them all.
-        place = np.repeat(np.arange(len(self._frames)), np.diff(bounds))
-        self._starts = self._on_axis(place, left)
-        self._reaches = np.maximum.accumulate(self._on_axis(place, right))
+        self._frame, self._box = _plain(frame, box)
+        self._reach = _reaches(self._frame, self._box)
 
-    def _on_axis(self, place: Ints, x: Floats) -> Floats:
-        return place * (self._high - self._low + 1) + np.clip(x, self._low, self._high)
-
-    def touching(self, frame: Ints, box: Floats) -> Overlaps:
+    def touching(self, frame: Ints, box: Floats, but_itself: bool = False) -> Overlaps:
         """Pair each of these (n, 4) boxes with each indexed box that it overlaps in its frame."""
-        left, top, right, bottom = box[:, 0], box[:, 1], box[:, 0] + box[:, 2], box[:, 1] + box[:, 3]
-        place = np.searchsorted(self._frames, frame)
-        known = np.append(self._frames, -1)[place] == frame
-        first = np.searchsorted(self._reaches, self._on_axis(place, left))
-        last = np.where(known, np.searchsorted(self._starts, self._on_axis(place, right)), first)
-        query, row = expand_ranges(first, last)
-        level = np.flatnonzero((top[query] < self._bottom[row]) & (self._top[row] < bottom[query]))
-        query, row = query[level], row[level]
-        shared, own, theirs = areas(box.take(query, axis=0), self._box.take(row, axis=0))
-        columns = query, row, union_share(shared, own, theirs), own_share(shared, own), own_share(shared, theirs)
-        return Overlaps._make(column[shared > 0] for column in columns)
+        room = USUAL_OVERLAPS * len(frame)
+        while True:
+            rows, shares = np.empty((2, room), dtype=np.int64), np.empty((3, room))
+            count = _touching(self._frame, self._box, self._reach, *_plain(frame, box), but_itself, rows, shares)
+            if count <= room:
+                return Overlaps(*rows[:, :count], *shares[:, :count])
+            room = count
+
+
+def _plain(frame: Ints, box: Floats) -> tuple[Ints, Floats]:
+    return np.ascontiguousarray(frame, dtype=np.int64), np.ascontiguousarray(box, dtype=float)
+
+
+@compiled
+def _reaches(frame: Ints, box: Floats) -> Floats:
+    """The rightmost edge so far in each box's frame."""
+    reach = np.empty(len(frame))
+    for row in range(len(frame)):
+        reach[row] = box[row, 0] + box[row, 2]
+        if row > 0 and frame[row] == frame[row - 1]:
+            reach[row] = max(reach[row], reach[row - 1])
+    return reach
+
+
+@compiled
+def _touching(
+    frame: Ints, box: Floats, reach: Floats, when: Ints, queries: Floats, but_itself: bool, rows: Ints, shares: Floats
+) -> int:
+    """Write as many pairs as there is room for, and count them all."""
+    count = start = stop = 0
+    for query in range(len(when)):
+        if query == 0 or when[query] != when[query - 1]:
+            start = first_not_below(frame, when[query], 0, len(frame))
+            stop = first_not_below(frame, when[query] + 1, start, len(frame))
+        own = box_at(queries, query)
+        for row in range(first_not_below(reach, own[0], start, stop), stop):
+            if box[row, 0] >= own[0] + own[2]:
+                break
+            iou, inside, holds = overlap_of(own, box_at(box, row))
+            if iou > 0 and not (but_itself and row == query):
+                if count < rows.shape[1]:
+                    rows[0, count], rows[1, count] = query, row
+                    shares[0, count], shares[1, count], shares[2, count] = iou, inside, holds
+                count += 1
+    return count
 
 
 def overlaps_within(frame: Ints, box: Floats) -> Overlaps:
     """Every ordered pair of different boxes, of these (n, 4), that overlap in a frame."""
-    pairs = BoxIndex(frame, box).touching(frame, box)
-    return Overlaps._make(column[pairs.one != pairs.other] for column in pairs)
+    return BoxIndex(frame, box).touching(frame, box, but_itself=True)
 
 
 def best_of_each(owner: Ints, value: Floats, count: int) -> tuple[Floats, Ints]:
-    """Each owner's largest value and its position, both (count,), or 0 and -1. The (n,) `owner` is rising."""
+    """Each owner's largest of the (n,) values and its position, both (count,), or 0 and -1. Of equals, the last."""
     best, position = np.zeros(count), np.full(count, -1)
-    if len(owner):
-        starts = run_bounds(owner)[:-1]
-        best[owner[starts]] = np.maximum.reduceat(value, starts)
-        winners = np.flatnonzero(value == best[owner])
-        position[owner[winners]] = winners
+    _find_best(np.ascontiguousarray(owner, dtype=np.int64), np.ascontiguousarray(value, dtype=float), best, position)
     return best, position
+
+
+@compiled
+def _find_best(owner: Ints, value: Floats, best: Floats, position: Ints) -> None:
+    for place in range(len(owner)):
+        if position[owner[place]] < 0 or value[place] >= best[owner[place]]:
+            best[owner[place]], position[owner[place]] = value[place], place

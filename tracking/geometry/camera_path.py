@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tracking.core.arrays import Floats, Ints
 from tracking.core.observations import CameraMotion
-from tracking.geometry.picture import centres, zoom
+from tracking.geometry.picture import zoom
 
 Points = NDArray[np.complexfloating]
 
@@ -18,8 +18,7 @@ MAX_LOG_ZOOM = 18.0
 
 def centre_points(box: Floats) -> Points:
     """The (n,) centres of (n, 4) boxes, as x + iy."""
-    middle = centres(box)
-    return middle[:, 0] + 1j * middle[:, 1]
+    return (box[:, 0] + box[:, 2] / 2) + 1j * (box[:, 1] + box[:, 3] / 2)
 
 
 def boxes_around(centre: Points, size: Floats) -> Floats:

@@ -16,8 +16,10 @@ def picture_bounds(video: Observations) -> Floats:
 
 def border_margins(box: Floats, bounds: Floats) -> Floats:
     """The (n, 4) room left of, above, right of and below (n, 4) boxes, in their own widths and heights."""
-    corner, size = box[:, :2], box[:, 2:]
-    return np.hstack([(corner - bounds[:2]) / size, (bounds[2:] - corner - size) / size])
+    (x, y, width, height), (left, top, right, bottom) = box.T, bounds
+    return np.array(
+        [(x - left) / width, (y - top) / height, (right - x - width) / width, (bottom - y - height) / height]
+    ).T
 
 
 def centres(box: Floats) -> Floats:

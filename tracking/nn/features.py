@@ -27,14 +27,14 @@ class Features:
         """The (count, width) float32 input. Each value is a constant, a (count,) column or a (count, n) block."""
         if wrong := values.keys() ^ self.widths.keys():
             raise TypeError(f"features that are declared and not given, or the reverse: {sorted(wrong)}")
-        result, start = np.empty((count, self.width), dtype=np.float32), 0
+        result, start = np.empty((self.width, count), dtype=np.float32), 0
         for name, width in self.widths.items():
             block = np.asarray(values[name])
             if block.ndim and (block.shape[1:] or (1,)) != (width,):
                 raise TypeError(f"the feature {name} is declared {width} wide, and has the shape {block.shape}")
-            result[:, start : start + width] = block[:, None] if block.ndim == 1 else block
+            result[start : start + width] = block.T
             start += width
-        return result
+        return result.T  # columns are written faster than rows, and a network reads either
 
 
 def named(names: str, block: np.ndarray, prefix: str = "") -> Named:
@@ -44,9 +44,11 @@ def named(names: str, block: np.ndarray, prefix: str = "") -> Named:
 
 def squash(values: Floats, linear_range: float) -> Floats:
     """Compress values: about linear within the range and logarithmic beyond, so that small and large both tell."""
-    scaled = (values / linear_range).astype(np.float32)
+    scaled = np.multiply(values, 1 / linear_range, dtype=np.float32)
     size = np.abs(scaled)
-    return np.copysign(np.log(size + np.sqrt(size * size + 1)), scaled) / 2  # arcsinh, which NumPy does not vectorise
+    size += np.sqrt(size * size + 1)
+    # This is arcsinh, which NumPy vectorises on few processors.
+    return np.copysign(np.log(size, out=size), scaled, out=size) / 2
 
 
 def squash_xy(points: Points, linear_range: float) -> Floats:

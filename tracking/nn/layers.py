@@ -8,11 +8,13 @@ from torch import Tensor, nn
 
 from tracking.core.arrays import Floats, Ints, finite, run_bounds
 
+CACHED_ROWS = 2048
+
 
 def perceptron(*widths: int) -> nn.Sequential:
     layers: list[nn.Module] = []
     for inputs, outputs in pairwise(widths):
-        layers += [nn.Linear(inputs, outputs), nn.ReLU()]
+        layers += [nn.Linear(inputs, outputs), nn.ReLU(inplace=True)]
     return nn.Sequential(*layers[:-1])
 
 
@@ -24,7 +26,7 @@ def tensor_for(module: nn.Module, values: np.ndarray) -> Tensor:
 def tensor_on(device: torch.device, values: np.ndarray) -> Tensor:
     if values.dtype.kind == "f":
         values = finite(np.asarray(values, dtype=np.float32), "a network's input")
-    return torch.as_tensor(np.ascontiguousarray(values), device=device)
+    return torch.as_tensor(values if values.flags.forc else np.ascontiguousarray(values), device=device)
 
 
 def to_array(output: Tensor) -> Floats:
@@ -47,7 +49,7 @@ class Classifier(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         return self.layers(features[:, : self.features])[:, 0]
 
-    @torch.no_grad()
+    @torch.inference_mode()
     def probability(self, features: Floats) -> Floats:
         return probabilities(self(tensor_for(self, features)))
 
@@ -67,10 +69,15 @@ class TrackConvolution(nn.Module):
         for level, layer in enumerate(self.layers):
             earlier, own, later = layer(state).chunk(3, dim=1)
             before, after = torch.maximum(row - 2**level, first), torch.minimum(row + 2**level, last)
-            state = state + (earlier.index_select(0, before) + own + later.index_select(0, after)).relu()
+            state = state + earlier.index_select(0, before).add_(own).add_(later.index_select(0, after)).relu_()
         return self.answer(state)
 
     def along(self, features: Floats, track: Ints) -> Tensor:
         bounds = run_bounds(track)
         first, last = np.repeat(bounds[:-1], np.diff(bounds)), np.repeat(bounds[1:] - 1, np.diff(bounds))
-        return self(*(tensor_for(self, part) for part in (features, first, last)))
+        # Whole tracks at a time, and few enough to stay in the processor's cache.
+        parts = [
+            self(*(tensor_for(self, part) for part in (features[a:b], first[a:b] - a, last[a:b] - a)))
+            for a, b in pairwise(run_bounds(first // CACHED_ROWS))
+        ]
+        return torch.cat(parts)

@@ -1,9 +1,9 @@
 """Boxes along each trajectory, smoothed and interpolated through gaps in stabilised coordinates."""
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from tracking.core.arrays import Bools, Floats, Ints
+from tracking.core.compiled import compiled
 from tracking.core.observations import Observations
 from tracking.geometry.picture import affines_into, centres, zoom
 from tracking.postprocess.trajectories import Trajectories
@@ -78,4 +78,28 @@ def _whittaker(values: Floats, trusted: Bools, stretch: Ints, stiffness: float) 
     weight = np.where(trusted, 1.0, 1e-6)
     bend = np.pad(stiffness * (stretch[:-2] == stretch[2:]), 2)
     bands = np.stack([weight + bend[2:] + 4 * bend[1:-1] + bend[:-2], -2 * (bend[2:] + bend[1:-1]), bend[2:]])
-    return solveh_banded(bands, weight[:, None] * values, lower=True, check_finite=False)
+    fitted = np.ascontiguousarray(weight[:, None] * values)
+    _solve_banded(bands, fitted)
+    return fitted
+
+
+@compiled
+def _solve_banded(bands: Floats, values: Floats) -> None:
+    """Solve in place by LDL, for the (3, rows) lower bands of a positive matrix. LAPACK is slow on so few."""
+    rows = len(values)
+    for row in range(rows):
+        pivot, near, far = bands[0, row], bands[1, row], bands[2, row]
+        bands[1, row], bands[2, row] = near / pivot, far / pivot
+        if row + 1 < rows:
+            bands[0, row + 1] -= near * bands[1, row]
+            bands[1, row + 1] -= far * bands[1, row]
+        if row + 2 < rows:
+            bands[0, row + 2] -= far * bands[2, row]
+        for axis in range(values.shape[1]):
+            for below in range(1, min(3, rows - row)):
+                values[row + below, axis] -= bands[below, row] * values[row, axis]
+            values[row, axis] /= pivot
+    for row in range(rows - 2, -1, -1):
+        for axis in range(values.shape[1]):
+            for below in range(1, min(3, rows - row)):
+                values[row, axis] -= bands[below, row] * values[row + below, axis]

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from tracking.core.arrays import Floats, Ints
+from tracking.core.arrays import Floats, Ints, run_bounds
 from tracking.geometry.camera_path import Points
+from tracking.geometry.nearest import PointIndex
 from tracking.methods.crf_rnn.ends import Ends
-from tracking.methods.crf_rnn.gating import rank_within
+from tracking.methods.crf_rnn.gating import among_cheapest
 from tracking.methods.crf_rnn.graph import LinkGraph
 from tracking.methods.crf_rnn.mean_appearance import likeness
 from tracking.methods.crf_rnn.scene import Scene
@@ -36,13 +36,13 @@ def difficult_pairs(scene: Scene, graph: LinkGraph, unary: Floats) -> Edges:
     likely = np.flatnonzero(unary > MIN_UNARY)
     sides = ((graph.tails, graph.earlier), (graph.heads, graph.later))
     close = np.vstack([likely[_close_ends(scene, ends, which[likely])] for ends, which in sides])
-    code = np.unique(close[:, 0] * len(graph) + close[:, 1])
-    nodes = np.column_stack(np.divmod(code, max(len(graph), 1)))
+    code = np.sort(close[:, 0] * len(graph) + close[:, 1])
+    nodes = np.column_stack(np.divmod(code[run_bounds(code)[:-1]], max(len(graph), 1)))
     shares = (np.diff(graph.earlier[nodes]) == 0) | (np.diff(graph.later[nodes]) == 0)
     influence = unary[nodes[:, ::-1]] + shares
-    nodes = nodes[(rank_within(nodes.ravel(), -influence.ravel()).reshape(-1, 2) < MAX_NEIGHBOURS).all(axis=1)]
-    views = [_edge_features(scene, graph, *pair) for pair in (nodes.T, nodes.T[::-1])]
-    return Edges(nodes, np.stack(views, axis=1))
+    nodes = nodes[among_cheapest(nodes.ravel(), -influence.ravel(), MAX_NEIGHBOURS).reshape(-1, 2).all(axis=1)]
+    features = _edge_features(scene, graph, nodes.ravel(), nodes[:, ::-1].ravel())
+    return Edges(nodes, features.reshape(len(nodes), 2, EDGE_FEATURES.width))
 
 
 def _close_ends(scene: Scene, ends: Ends, tracklet: Ints) -> Ints:
@@ -52,9 +52,11 @@ def _close_ends(scene: Scene, ends: Ends, tracklet: Ints) -> Ints:
     box = scene.found.box[row]
     reach = CLOSE_SIZES * np.median(np.sqrt(box[:, 2] * box[:, 3]))
     place = np.column_stack([scene.seconds[row] / CLOSE_SECONDS, (box[:, :2] + box[:, 2:] / 2) / reach])
-    _, near = KDTree(place).query(place, 2 * MAX_NEIGHBOURS + 1, distance_upper_bound=1)
-    one, column = np.nonzero((near < len(row)) & (near != np.arange(len(row))[:, None]))
-    return np.sort(np.column_stack([one, near[one, column]]), axis=1)
+    together = np.zeros_like(row)
+    _, near = PointIndex(together, place).nearest(together, place, 2 * MAX_NEIGHBOURS + 1, reach=1)
+    one, column = np.nonzero((near >= 0) & (near != np.arange(len(row))[:, None]))
+    other = near[one, column]
+    return np.column_stack([np.minimum(one, other), np.maximum(one, other)])
 
 
 def _edge_features(scene: Scene, graph: LinkGraph, one: Ints, other: Ints) -> Floats:

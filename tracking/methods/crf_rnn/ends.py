@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from tracking.association.tracklets import Tracklets
-from tracking.core.arrays import Floats, Ints, expand_ranges
+from tracking.core.arrays import Floats, Ints
 from tracking.geometry.camera_path import Points
 from tracking.geometry.picture import centres
 from tracking.methods.crf_rnn.mean_appearance import AppearanceSums, MeanAppearance
+from tracking.methods.crf_rnn.recent import PATH_AGES_SECONDS, Recent
 from tracking.methods.crf_rnn.scene import OCCLUSION, Scene
 from tracking.nn.features import Features, Named, log_of, named, squash, squash_xy
 
@@ -25,27 +25,6 @@ END_FEATURES = Features(
 MEMORIES_SECONDS = np.array([0.08, 0.3, 1.2])
 MEMORIES_STEPS = np.array([0.7, 1.5, 4.0])
 """Straight lines are fitted with a short, a middle and a long memory, none shorter than so many steps."""
-PATH_AGES_SECONDS = np.array([0.05, 0.12, 0.25, 0.45, 0.75, 1.2, 2.0])
-HORIZON_MEMORIES = 2.5
-
-
-@dataclass(frozen=True)
-class Recent:
-    """The detections near one end of each tracklet, grouped by tracklet, the end's own first."""
-
-    owner: Ints  # (n,) tracklets
-    row: Ints  # (n,) detections
-    age: Floats  # (n,) seconds from the end
-    starts: Ints  # (tracklets,) where each group begins
-
-    def means(self, values: Floats, memories: Floats) -> Floats:
-        """The (tracklets, memories, k) means of (n, k) values, older ones fading. `memories` are in seconds."""
-        weight, count = np.exp(-self.age / memories[:, None]), len(self.age)
-        starts = (self.starts + count * np.arange(len(memories))[:, None]).ravel()
-        layout = np.tile(np.arange(count), len(memories)), np.append(starts, weight.size)
-        totals = csr_array((weight.ravel(), *layout), shape=(len(starts), count)) @ values
-        totals /= np.add.reduceat(weight.ravel(), starts)[:, None]
-        return totals.reshape(len(memories), len(self.starts), -1).swapaxes(0, 1)
 
 
 @dataclass(frozen=True)
@@ -65,25 +44,10 @@ class Ends:
     features: Floats  # (tracklets, END_FEATURES.width)
 
 
-def recent_detections(scene: Scene, tracklets: Tracklets, tail: bool, horizon: float) -> Recent:
-    most = np.minimum(tracklets.length, int(horizon / scene.step) + 1)
-    owner, depth = expand_ranges(np.zeros_like(most), most)
-    row = tracklets.rows[tracklets.bounds[1:][owner] - 1 - depth if tail else tracklets.bounds[owner] + depth]
-    starts = np.cumsum(most) - most
-    return Recent(owner, row, np.abs(scene.seconds[row] - scene.seconds[row[starts]][owner]), starts)
-
-
 def describe_ends(scene: Scene, tracklets: Tracklets, sums: AppearanceSums, tail: bool) -> Ends:
     memories = np.maximum(MEMORIES_SECONDS, MEMORIES_STEPS * scene.step)
-    recent = recent_detections(scene, tracklets, tail, HORIZON_MEMORIES * memories[-1])
-    row, age = recent.row[recent.starts], recent.age
-    offset = scene.centre[recent.row] - scene.centre[row][recent.owner]
-    growth = scene.log_size[recent.row] - scene.log_size[row][recent.owner]
-    state = [offset.real, offset.imag, growth, scene.confidence[recent.row], scene.occlusion[recent.row, :2]]
-    moments = [age, age**2, age * offset.real, age * offset.imag, np.abs(offset) ** 2]
-    moments += [age * (growth @ [0.3, 0.7]), scene.found.box[recent.row], growth**2]
-    values = np.column_stack(state + moments)
-    means = recent.means(values, memories)
+    recent = Recent.of(scene, tracklets, tail, memories)
+    row, means = recent.row, recent.means
     x, y, _, _, confidence, covered, from_front, mean_age, age_2, age_x, age_y, offset_2, *_ = np.moveaxis(means, 2, 0)
 
     middle, age_spread = x + 1j * y, age_2 - mean_age**2
@@ -111,7 +75,7 @@ def describe_ends(scene: Scene, tracklets: Tracklets, sums: AppearanceSums, tail
         mean_confidence=confidence,
         mean_covered=covered[:, 1:],
         mean_covered_from_front=from_front[:, 1:],
-        **_past_boxes(recent, offset * to_local[recent.owner, 0], growth),
+        **_past_boxes(recent, to_local),
         confidence=scene.confidence[row],
         **named(OCCLUSION, scene.occlusion[row]),
         occluder_offset=squash_xy((scene.centre[occluder] - scene.centre[row])[:, None] * to_local * has_occluder, 0.3),
@@ -128,9 +92,7 @@ def describe_ends(scene: Scene, tracklets: Tracklets, sums: AppearanceSums, tail
         growth_rate=squash(growth_rate[:, 1:], 0.1),
         **_in_the_picture(scene, tracklets, recent),
     )
-    votes = np.zeros((len(row), len(scene.found.label_names)))
-    np.add.at(votes, (recent.owner, scene.found.label[recent.row]), 1)
-    shares = votes / np.linalg.norm(votes, axis=1, keepdims=True)
+    shares = recent.votes / np.linalg.norm(recent.votes, axis=1, keepdims=True)
     starts, stops = tracklets.bounds[:-1], tracklets.bounds[1:]
     appearance = sums.means(stops, starts) if tail else sums.means(starts, stops)
     position += scene.centre[row, None]
@@ -140,10 +102,9 @@ def describe_ends(scene: Scene, tracklets: Tracklets, sums: AppearanceSums, tail
 
 def _in_the_picture(scene: Scene, tracklets: Tracklets, recent: Recent) -> Named:
     """Where each end is, how far its box has come, and how steadily it was seen: lately, and in the whole tracklet."""
-    row, oldest = recent.row[recent.starts], np.append(recent.starts[1:], len(recent.row)) - 1
-    box, (low, high) = scene.found.box, scene.bounds.reshape(2, 2)
-    origins = np.column_stack([recent.row[oldest], tracklets.first + tracklets.last - row])
-    counts = np.column_stack([oldest - recent.starts + 1, tracklets.length])
+    row, box, (low, high) = recent.row, scene.found.box, scene.bounds.reshape(2, 2)
+    origins = np.column_stack([recent.oldest, tracklets.first + tracklets.last - row])
+    counts = np.column_stack([recent.count, tracklets.length])
     spans = np.abs(scene.seconds[origins] - scene.seconds[row, None]) + scene.step
     side = np.sqrt(box[row, 2] * box[row, 3])
     travel = np.linalg.norm(centres(box[origins]) - centres(box[row, None]), axis=2) / side[:, None]
@@ -155,13 +116,12 @@ def _in_the_picture(scene: Scene, tracklets: Tracklets, recent: Recent) -> Named
     }
 
 
-def _past_boxes(recent: Recent, offset: Points, growth: Floats) -> Named:
-    """The box at fixed times before the end, from (n,) offsets in box sizes and (n, 2) log size ratios."""
-    oldest = np.maximum.reduceat(recent.age, recent.starts)[:, None]
-    spacing = recent.age.max() + 1
-    axis = recent.owner * spacing + recent.age
-    wanted = np.arange(len(oldest))[:, None] * spacing + np.minimum(PATH_AGES_SECONDS, oldest)
-    shift = np.interp(wanted, axis, offset) / (PATH_AGES_SECONDS + 0.2)
-    width, height = (squash(np.interp(wanted, axis, column), 0.15) for column in growth.T)
-    reached = np.minimum(oldest / PATH_AGES_SECONDS, 1)
-    return {"past_shift": squash_xy(shift, 0.3), "past_width": width, "past_height": height, "past_reached": reached}
+def _past_boxes(recent: Recent, to_local: Points) -> Named:
+    """The box at fixed times before the end. The (tracklets, 1) `to_local` turns pixels into box sizes."""
+    x, y, width, height = np.moveaxis(recent.past, 2, 0)
+    return {
+        "past_shift": squash_xy((x + 1j * y) * to_local / (PATH_AGES_SECONDS + 0.2), 0.3),
+        "past_width": squash(width, 0.15),
+        "past_height": squash(height, 0.15),
+        "past_reached": np.minimum(recent.span[:, None] / PATH_AGES_SECONDS, 1),
+    }

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tracking.association.tracklets import Tracklets
-from tracking.core.arrays import Floats, Ints, expand_ranges, run_bounds
+from tracking.core.arrays import Bools, Floats, Ints, expand_ranges, run_bounds
+from tracking.core.compiled import compiled
 from tracking.methods.crf_rnn.ends import Ends
 from tracking.methods.crf_rnn.mean_appearance import likeness
 from tracking.methods.crf_rnn.scene import Scene
@@ -63,14 +64,22 @@ def _rough_cost(scene: Scene, tails: Ends, heads: Ends, earlier: Ints, later: In
 
 
 def _cheapest(earlier: Ints, later: Ints, cost: Floats) -> tuple[Ints, Ints, Floats]:
-    keep = (rank_within(earlier, cost) < CANDIDATES) | (rank_within(later, cost) < CANDIDATES)
+    keep = among_cheapest(earlier, cost, CANDIDATES) | among_cheapest(later, cost, CANDIDATES)
     return earlier[keep], later[keep], cost[keep]
 
 
-def rank_within(group: Ints, cost: Floats) -> Ints:
-    """The rank of each of (n,) costs in its group: 0 for the cheapest, 1 for the next."""
-    order = np.argsort(group * (np.ptp(cost) + 1 if len(cost) else 1) + cost, kind="stable")
-    bounds = run_bounds(group[order])
-    rank = np.empty(len(order), dtype=np.int64)
-    rank[order] = np.arange(len(order)) - np.repeat(bounds[:-1], np.diff(bounds))
-    return rank
+def among_cheapest(group: Ints, cost: Floats, count: int) -> Bools:
+    """Which of (n,) costs are among the `count` lowest of their group. Of equals, the first are."""
+    cheapest, kept = np.full((group.max(initial=0) + 1, count), -1), np.zeros(len(group) + 1, dtype=bool)
+    _rank(group, cost, cheapest)
+    kept[cheapest] = True
+    return kept[:-1]
+
+
+@compiled
+def _rank(group: Ints, cost: Floats, cheapest: Ints) -> None:
+    for item in range(len(group)):
+        own, waiting, is_placed = group[item], item, False
+        for rank in range(cheapest.shape[1]):
+            if is_placed or cheapest[own, rank] < 0 or cost[item] < cost[cheapest[own, rank]]:
+                cheapest[own, rank], waiting, is_placed = waiting, cheapest[own, rank], True

@@ -103,7 +103,7 @@ def graph_of_round(
     return tracklets, link_graph(scene, tracklets, this.gap, severed, this.gate_margin)
 
 
-@torch.no_grad()
+@torch.inference_mode()
 def marginals(scene: Scene, graph: LinkGraph, model: Model, settings: Settings) -> Floats:
     """The (nodes,) probabilities that each pair of tracklets is linked."""
     if settings.pairwise:
@@ -112,15 +112,13 @@ def marginals(scene: Scene, graph: LinkGraph, model: Model, settings: Settings) 
     return probabilities(model.unary.by_itself(model.unary.compared(nodes), nodes))
 
 
-@torch.no_grad()
+@torch.inference_mode()
 def inferred(scene: Scene, graph: LinkGraph, model: Model) -> tuple[Floats, Edges]:
     """The whole CRF's (nodes,) marginals, and its edges."""
     logit, state = unary_of(graph, model)
     edges = difficult_pairs(scene, graph, probabilities(logit))
     pairs = tensor_for(model, edges.nodes)
-    # oneDNN keeps a compiled LSTM for each count of edges, which over a long video adds up to hundreds of megabytes.
-    with torch.backends.mkldnn.flags(enabled=False, deterministic=None, allow_tf32=None):
-        tables = model.pairwise(state, pairs, tensor_for(model, edges.features))
+    tables = model.pairwise(state, pairs, tensor_for(model, edges.features))
     return probabilities(model.inference(logit, pairs, tables)), edges
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from tracking.association.appearance import unit_rows
 from tracking.association.tracklets import Tracklets
 from tracking.core.arrays import Floats, Ints
+from tracking.core.compiled import compiled
 from tracking.methods.crf_rnn.scene import Scene
 from tracking.nn.features import Named, log_of, named, squash
 
@@ -29,7 +30,7 @@ class AppearanceSums:
     def __init__(self, scene: Scene, tracklets: Tracklets) -> None:
         self._scene = scene
         self._totals = np.zeros((len(tracklets.rows) + 1, scene.descriptors.shape[1]))
-        np.cumsum(scene.descriptors.take(tracklets.rows, axis=0), axis=0, dtype=float, out=self._totals[1:])
+        _accumulate(scene.descriptors, tracklets.rows, self._totals)
 
     def means(self, edge: Ints, limit: Ints, spans: tuple[float, ...] = SPANS_SECONDS) -> MeanAppearance:
         """Means over `spans` seconds from each edge towards its limit. Both are (parts,) places in `rows`."""
@@ -40,6 +41,13 @@ class AppearanceSums:
         weight, shape, embedding = sums[:, :, 0], sums[:, :, 1:4], sums[:, :, 4:]
         unit = unit_rows(embedding)
         return MeanAppearance(unit, np.vecdot(unit, embedding) / weight, shape / weight[:, :, None], weight)
+
+
+@compiled
+def _accumulate(values: Floats, rows: Ints, totals: Floats) -> None:
+    for place in range(len(rows)):
+        for column in range(values.shape[1]):
+            totals[place + 1, column] = totals[place, column] + values[rows[place], column]
 
 
 def likeness(scene: Scene, a: Floats, b: Floats) -> Floats:

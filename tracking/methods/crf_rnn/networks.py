@@ -60,10 +60,10 @@ class SiameseUnary(nn.Module):
         self._end_width, node_width = (
             each.first_width if is_first else each.width for each in (END_FEATURES, NODE_FEATURES)
         )
-        self.encoder = nn.Sequential(perceptron(self._end_width, 2 * width, width), nn.ReLU())
+        self.encoder = nn.Sequential(perceptron(self._end_width, 2 * width, width), nn.ReLU(inplace=True))
         self.as_tail, self.as_head = nn.Linear(width, 2 * width), nn.Linear(width, 2 * width)
         self.between = nn.Linear(node_width, 2 * width)
-        self.compare = nn.Sequential(nn.ReLU(), perceptron(2 * width, width, width))
+        self.compare = nn.Sequential(nn.ReLU(inplace=True), perceptron(2 * width, width, width))
         self.rivals = nn.ModuleList(RivalLayer(width) for _ in range(rival_layers))
         self.logit = nn.Linear(width, 1)
         self.alone = None if is_first else perceptron(width, width // 2, 1)
@@ -93,14 +93,34 @@ class PairwiseLstm(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.embed = nn.Sequential(nn.Linear(width + EDGE_FEATURES.width, width // 2), nn.ReLU())
+        self.embed = nn.Sequential(nn.Linear(width + EDGE_FEATURES.width, width // 2), nn.ReLU(inplace=True))
         self.lstm = nn.LSTM(width // 2, width // 4, batch_first=True, bidirectional=True)
         self.table = nn.Linear(width // 2, 4)
 
     def forward(self, state: Tensor, edges: Tensor, features: Tensor) -> Tensor:
-        steps, _ = self.lstm(self.embed(torch.cat([state[edges], features], dim=2)))
-        tables = self.table(steps).view(-1, 2, 2, 2)
-        return (tables[:, 0] + tables[:, 1].transpose(1, 2)).flatten(1).log_softmax(dim=1).view(-1, 2, 2)
+        ends = state.index_select(0, edges.T.flatten()).view(2, len(edges), state.shape[1])
+        one, other = self.embed(torch.cat([ends, features.transpose(0, 1)], dim=2))
+        forwards, backwards = (
+            _two_steps(*each) for each in zip(self.lstm.all_weights, (one, other), (other, one), strict=True)
+        )
+        at_one, at_other = (
+            torch.addmm(self.table.bias[:, None], self.table.weight, torch.cat(both))
+            for both in zip(forwards, reversed(backwards), strict=True)
+        )
+        return (at_one + at_other[[0, 2, 1, 3]]).log_softmax(dim=0).T.reshape(-1, 2, 2)
+
+
+def _two_steps(weights: list[nn.Parameter], first: Tensor, second: Tensor) -> tuple[Tensor, Tensor]:
+    """An LSTM's (cells, edges) outputs for two (edges, width) inputs.
+
+    Torch's own LSTM is slow on so short a sequence, and oneDNN's keeps a compiled copy for each count of edges.
+    """
+    into, recurrent, bias = weights[0], weights[1], (weights[2] + weights[3])[:, None]
+    opened, _, new, shown = torch.addmm(bias, into, first.T).chunk(4)
+    cell = opened.sigmoid() * new.tanh()
+    output = shown.sigmoid() * cell.tanh()
+    opened, kept, new, shown = torch.addmm(bias, into, second.T).addmm_(recurrent, output).chunk(4)
+    return output, shown.sigmoid() * torch.addcmul(kept.sigmoid() * cell, opened.sigmoid(), new.tanh()).tanh()
 
 
 class Inference(nn.Module):

@@ -6,9 +6,8 @@ import numpy as np
 
 from tracking.association.matching import best_pairs
 from tracking.association.tracklets import Tracklets
-from tracking.core.arrays import Bools, Floats, Ints, run_bounds
+from tracking.core.arrays import Bools, Floats, Ints, expand_ranges, run_bounds
 from tracking.methods.crf_rnn.difficult_pairs import Edges
-from tracking.methods.crf_rnn.ends import recent_detections
 from tracking.methods.crf_rnn.graph import LinkGraph
 from tracking.methods.crf_rnn.inference import node_arrays
 from tracking.methods.crf_rnn.scene import Scene
@@ -70,10 +69,13 @@ def true_links(scene: Scene, tracklets: Tracklets, graph: LinkGraph, identity: I
 
 def _end_identities(scene: Scene, tracklets: Tracklets, identity: Ints, tail: bool) -> Ints:
     memory = max(VOTE_MEMORY_SECONDS, 2 * scene.step)
-    recent = recent_detections(scene, tracklets, tail, 3 * memory)
-    shown, choices = identity[recent.row], identity.max() - IGNORED + 1
-    ballot, cast_for = np.unique(recent.owner * choices + shown - IGNORED, return_inverse=True)
-    votes = np.bincount(cast_for, np.exp(-recent.age / memory) * np.where(shown == FALSE_ALARM, FALSE_ALARM_VOTE, 1))
+    most = np.minimum(tracklets.length, int(3 * memory / scene.step) + 1)
+    owner, depth = expand_ranges(np.zeros_like(most), most)
+    row = tracklets.rows[tracklets.bounds[1:][owner] - 1 - depth if tail else tracklets.bounds[owner] + depth]
+    age = np.abs(scene.seconds[row] - scene.seconds[tracklets.last if tail else tracklets.first][owner])
+    shown, choices = identity[row], identity.max() - IGNORED + 1
+    ballot, cast_for = np.unique(owner * choices + shown - IGNORED, return_inverse=True)
+    votes = np.bincount(cast_for, np.exp(-age / memory) * np.where(shown == FALSE_ALARM, FALSE_ALARM_VOTE, 1))
     ballot = ballot[np.lexsort((-votes, ballot // choices))]
     return ballot[run_bounds(ballot // choices)[:-1]] % choices + IGNORED
 

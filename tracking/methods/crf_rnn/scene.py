@@ -1,10 +1,10 @@
 """The confident detections of one window, with all that the rounds need to know about each."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from tracking.association.appearance import Whitener, whitener_for
 from tracking.association.calibration import usual_distance
@@ -13,6 +13,7 @@ from tracking.core.arrays import Bools, Floats, Ints
 from tracking.core.observations import Detections, Observations
 from tracking.geometry.box_index import BoxIndex, best_of_each, overlaps_within
 from tracking.geometry.camera_path import CameraPath, Points, centre_points
+from tracking.geometry.nearest import PointIndex
 from tracking.geometry.picture import border_margins, picture_bounds
 
 OCCLUSION = "covered covered_from_front max_iou"
@@ -37,7 +38,7 @@ class Scene:
     index: BoxIndex
     weak_index: BoxIndex  # of the detections that are too doubtful to be linked
     weak_confidence: Floats  # (weak detections,)
-    places: KDTree  # detections are near in it when they stand close together, at a like size, in one frame
+    places: PointIndex  # detections are near in it when they stand close together, at a like size, in one frame
     occluder: Ints  # (n,) the detection that covers most of this one, or -1
     occlusion: Floats  # (n, 3) share covered by the occluder, by a box whose foot is nearer, and the largest IoU
     before: Neighbours
@@ -45,6 +46,12 @@ class Scene:
     usual_distance: float  # between adjacent frames, in box sizes
     whitener: Whitener | None
     descriptors: Floats  # (n, 4 + width) how clear the view is; then, times that, box shape and whitened embedding
+
+    @cached_property
+    def states(self) -> Floats:
+        """(n, 12) for compiled loops: centre, log size, confidence, both covered shares, box and seconds."""
+        columns = self.centre.real, self.centre.imag, self.log_size, self.confidence, self.occlusion[:, :2]
+        return np.column_stack([*columns, self.found.box, self.seconds])
 
     @classmethod
     def of(cls, video: Observations, confidence: Floats, linked: Bools | None = None) -> Self:
@@ -100,10 +107,10 @@ class Scene:
         )
 
 
-def _places(found: Detections) -> KDTree:
+def _places(found: Detections) -> PointIndex:
     box, side = found.box, np.sqrt(found.box[:, 2] * found.box[:, 3])
     feet = (box[:, :2] + box[:, 2:] * [0.5, 1]) / np.median(side)
-    return KDTree(np.column_stack([100.0 * found.frame, feet, 3 * np.log(side)]), balanced_tree=False)
+    return PointIndex(found.frame, np.column_stack([feet, 3 * np.log(side)]))
 
 
 def _stature(box: Floats, weight: Floats) -> Floats:

@@ -33,5 +33,4 @@ def iou_with_gaps(scene: Scene, tracks: Tracklets) -> Floats:
     before, after = before[gap], after[gap]
     share = ((missed - place[before]) / (place[after] - place[before]))[:, None]
     touching = scene.index.touching(frames[missed], box[before] + share * (box[after] - box[before]))
-    order = np.argsort(touching.other, kind="stable")
-    return best_of_each(touching.other[order], touching.iou[order], len(box))[0]
+    return best_of_each(touching.other, touching.iou, len(box))[0]

@@ -65,10 +65,7 @@ class Plan:
 
 
 def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: Schedule) -> None:
-    clips = endless_clips(videos, schedule.random, CLIP_BOXES, plan.rare_scenes)
-    settings = model.usual_settings()
-    if settings.camera_from_boxes:
-        clips = (replace(clip, video=with_camera_from_boxes(clip.video)) for clip in clips)
+    clips = _clips(model, videos, plan, schedule.random)
     samples = [_detection_sample(next(clips), schedule.random) for _ in schedule.repeat(CLASSIFIER_CLIPS, "clips")]
     fit_classifier(model.detection, samples, schedule, CLASSIFIER_STEPS, "detection classifier")
     scenes = _labelled_scenes(clips, model, schedule.random)
@@ -76,8 +73,23 @@ def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: S
     fit_classifier(model.step, samples, schedule, CLASSIFIER_STEPS, "step classifier")
     samples = _train_crf(model, scenes, plan, schedule)
     fit_classifier(model.track, samples, schedule, CLASSIFIER_STEPS // 3, "track classifier")
-    unjudged = replace(settings, judged_revision=False)
+    unjudged = replace(model.usual_settings(), judged_revision=False)
     train_link_confidence(model.judge, clips, lambda v: inference.raw_identities(v, model, unjudged), schedule)
+
+
+def train_potentials(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: Schedule) -> None:
+    """Train the CRF alone, between classifiers that are trained already."""
+    clips = _clips(model, videos, plan, schedule.random)
+    _train_crf(model, _labelled_scenes(clips, model, schedule.random), plan, schedule)
+
+
+def _clips(model: Model, videos: Sequence[LabelledVideo], plan: Plan, random: Generator) -> Iterator[Example]:
+    for clip in endless_clips(videos, random, CLIP_BOXES, plan.rare_scenes):
+        yield (
+            replace(clip, video=with_camera_from_boxes(clip.video))
+            if model.usual_settings().camera_from_boxes
+            else clip
+        )
 
 
 def _detection_sample(clip: Example, random: Generator) -> tuple[Floats, Bools]:
