@@ -36,8 +36,11 @@ TRAIN := OMP_NUM_THREADS=1 $(BIN)/trackfleet train
 weights: $(INSTALLED)
 	$(TRAIN) $(TRAINING_SETS) --out tracking/weights --terms non-commercial \
 		--from 0.1 --set upgrade=true --hold-out 0 --effort 1.5 --rate 0.35
+	for method in mht-blstm ran rnn-lstm; do \
+		$(TRAIN) $(TRAINING_SETS) --out tracking/weights --terms non-commercial --method $$method --hold-out 0 || exit; \
+	done
 	$(TRAIN) --out tracking/weights/permissive --effort 1.5
-	$(TRAIN) --out tracking/weights/permissive --method mht-blstm
+	$(TRAIN) --out tracking/weights/permissive --method mht-blstm --effort 0.8
 
 $(BIN)/python $(DEMO)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: set PYTHON")'

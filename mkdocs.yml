@@ -32,7 +32,10 @@ nav:
       - Tracking through your labels: guides/labels.md
       - Importing and converting: guides/importing.md
       - Auditing labels: guides/audit.md
+      - From a notebook or a pipeline: guides/python.md
+      - Asking questions of tracks: guides/questions.md
       - Sweeps: guides/sweeps.md
+      - Running your own tracker: guides/own-trackers.md
       - Training: guides/training.md
       - Live streams: guides/streams.md
   - Reference:

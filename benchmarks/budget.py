@@ -18,7 +18,6 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks import replay
-from benchmarks.peers import PEERS, peer_identities
 from jobs.commands.track.cost import CORE_SECONDS_A_FRAME
 from tests.shared_data import data_folder
 from tracking.formats.options import ReadOptions
@@ -30,7 +29,6 @@ from tracking.perception.stage import perceive
 from tracking.pipeline.association import make_tracks
 from tracking.pipeline.config import TrackerConfig
 from tracking.pipeline.loading import load_observations
-from tracking.postprocess.finish import finish
 
 FULL, PEER = "every frame", "BoT-SORT"
 WAYS = (FULL, "budget 0.2", "budget 0.1", "budget 0.05", "budget auto", "stride 5", "stride 10", "stride 20")
@@ -98,7 +96,7 @@ def measure(folder: Path, call: argparse.Namespace, totals: dict[tuple[str, str]
             )
             if way == FULL and call.plot:
                 start = time.process_time()
-                tracks = finish(seen, peer_identities(PEERS[PEER], seen), config.finish, folder.name)
+                tracks = make_tracks(seen, TrackerConfig.build("benchmarks.peers:BotSort"), folder.name)
                 totals[detections, PEER].add(
                     tracks, truth, perceived.last_frame, calls, seconds + time.process_time() - start
                 )

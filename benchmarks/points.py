@@ -27,11 +27,11 @@ RUNS: dict[str, Callable[[PointScene], pa.Table]] = {
 }
 
 
-def streamed(scene: PointScene, method: str) -> tuple[Floats, Floats]:
+def streamed(scene: PointScene, method: str, **options: int) -> tuple[Floats, Floats]:
     """Rows of frame, x, y: all that a stream gives, and those that it gives on their own frame."""
-    stream, given = tracking.Stream(method, fps=scene.fps), []
-    for frame in range(1, int(scene.detections[:, 0].max()) + 1):
-        rows = stream.update(scene.detections[scene.detections[:, 0] == frame, 1:])
+    stream, given, last = tracking.Stream(method, fps=scene.fps, **options), [], int(scene.detections[:, 0].max())
+    for frame in range(1, last + 2):
+        rows = stream.update(scene.detections[scene.detections[:, 0] == frame, 1:]) if frame <= last else stream.close()
         given.append(np.column_stack([rows["frame"], rows["x"], rows["y"], np.full(len(rows), frame)]))
     rows = np.concatenate(given)
     return rows[:, :3], rows[rows[:, 0] == rows[:, 3], :3]
@@ -55,6 +55,7 @@ def radar(seeds: int) -> None:
             whole, prompt = streamed(scene, "olmm")
             found["`olmm` as a stream"] = scene.score_points(whole)
             found["the same, late rows left out"] = scene.score_points(prompt)
+            found["a stream with `wait_frames=5`"] = scene.score_points(streamed(scene, "olmm", wait_frames=5)[0])
             for name, score in found.items():
                 scores[name][clutter].append([score[part] for part in ("OSPA", "OSPALoc", "OSPACard")])
 

@@ -14,7 +14,7 @@ from typing import Annotated, Any, get_args, get_origin
 from typer.models import ArgumentInfo
 
 from jobs.cli import app
-from tracking.methods import METHODS
+from tracking.methods import METHODS, find_method
 from tracking.postprocess.settings import FinishSettings
 
 REFERENCE = Path(__file__).resolve().parents[1] / "docs" / "reference"
@@ -43,7 +43,7 @@ def settings_page() -> str:
         text += _settings_section(name, method.module("settings").Settings)
         if method.has_weights:
             text += _settings_section(f"Training {name}", method.module("training").Plan)
-    return text
+    return text + _settings_section("Your own tracker", find_method("own:tracker").module("settings").Settings)
 
 
 def commands() -> dict[str, Callable[..., Any]]:
@@ -58,7 +58,7 @@ def commands_page(text: str) -> str:
 
 
 def _settings_section(title: str, settings: type) -> str:
-    rows = [(f"`{spec.name}`", _defaults(spec), spec.metadata["meaning"]) for spec in fields(settings)]
+    rows = [(f"`{spec.name}`", _defaults(spec), spec.metadata["meaning"]) for spec in fields(settings) if spec.metadata]
     return f"\n## {title}\n\n{_table(('setting', 'default', 'meaning'), rows)}"
 
 

@@ -20,7 +20,7 @@ from tracking.metrics.uncertainty import estimate_difference
 
 HOTA = METRICS["HOTA"]
 POPULATION = 4000
-SIZES = (5, 7, 10, 20, 50)
+SIZES = (3, 4, 5, 7, 10, 20, 50)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def coverage(world: World, sizes: tuple[int, ...], repeats: int) -> list[float]:
 
     def covers(size: int) -> bool:
         chosen = random.choice(POPULATION, size)
-        estimate = estimate_difference(HOTA, second[chosen], first[chosen])
+        estimate = estimate_difference(HOTA, second[chosen], first[chosen], fewest=size)
         assert estimate.low is not None and estimate.high is not None
         return estimate.low <= truth <= estimate.high
 

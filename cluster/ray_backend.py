@@ -23,6 +23,7 @@ WAIT_SECONDS = 1.0
 
 class RayBackend:
     def __init__(self, workers: int | None, address: str, wait_for_nodes: float, cpus_per_worker: int = 1) -> None:
+        address = "auto" if address == EMBEDDED and _is_connected() else address
         self._workers, self._address = workers, address
         self._embedded_cores = workers and workers * cpus_per_worker
         self._session = ExitStack()
@@ -34,7 +35,7 @@ class RayBackend:
         if self._remote is not None:
             return
         # A program that has its own connection to Ray keeps it.
-        if not ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
+        if not _is_connected():
             self._session.enter_context(ray_session(self._address, self._embedded_cores))
         import ray
 
@@ -135,6 +136,10 @@ class RayBackend:
         name = getattr(task.function, "__name__", "task")
         remote = self._remote.options(num_cpus=task.cpus, num_gpus=task.gpus, name=name, **options)
         return remote.remote(cloudpickle.dumps((_perform_on_gpu if task.gpus else perform_on_worker, task)))
+
+
+def _is_connected() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
 def _perform_on_gpu(task: Task) -> Outcome:

@@ -8,15 +8,17 @@ from tracking.errors import InputError, InputWarning
 if TYPE_CHECKING:
     from tracking.pipeline.scoring import score
     from tracking.pipeline.streams import Stream
+    from tracking.pipeline.to_supervision import to_supervision
     from tracking.pipeline.tracker import track
 
-__all__ = ["InputError", "InputWarning", "Stream", "score", "track"]
+__all__ = ["InputError", "InputWarning", "Stream", "score", "to_supervision", "track"]
 
 # Loaded on first use, so that the command line can answer --help without NumPy or torch.
 _HOMES = {
     "track": "tracking.pipeline.tracker",
     "score": "tracking.pipeline.scoring",
     "Stream": "tracking.pipeline.streams",
+    "to_supervision": "tracking.pipeline.to_supervision",
 }
 
 

@@ -1,14 +1,18 @@
 """The errors and warnings that users see."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+
+rewording: ContextVar[Callable[[str], str]] = ContextVar("rewording", default=str)
+"""Applied to each message as it is made. The Python API names its keywords where a message has a flag."""
 
 
 class InputError(ValueError):
     """A file, table or argument cannot be used. The message names it, the line if there is one, and the cause."""
 
     def __init__(self, cause: str, path: str | None = None, line: int | None = None) -> None:
-        path = without_query(path) if isinstance(path, str) else path
+        cause, path = rewording.get()(cause), without_query(path) if isinstance(path, str) else path
         super().__init__(cause, path, line)
         self.cause, self.path, self.line = cause, path, line
 
@@ -25,6 +29,9 @@ class NotFiniteError(InputError):
 
 class InputWarning(UserWarning):
     """The input was used, but something in it was dropped, assumed or looks wrong."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(rewording.get()(message))
 
 
 def without_query(url: str) -> str:

@@ -10,8 +10,10 @@ pip:
   - av>=18
   - fsspec>=2024.10
   - motmetrics>=1.4
+  - numba>=0.61
   - numpy>=2.0
   - opencv-python-headless>=4.10
+  - optuna>=4
   - pillow>=10
   - pyarrow>=18
   - pyyaml>=6

@@ -1,6 +1,5 @@
 """Command-line options that several commands share, and the parsing of their values."""
 
-import re
 from collections.abc import Iterable
 from enum import StrEnum
 from typing import Annotated
@@ -79,15 +78,6 @@ TimeLimit = Annotated[
         help="Seconds after which a short video is taken to hang, and fails. Longer ones get more. 0 is no limit.",
     ),
 ]
-
-
-def parse_frame_size(text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    match = re.fullmatch(r"([1-9][0-9]*)[x×]([1-9][0-9]*)", text.strip().lower())
-    if match is None:
-        raise InputError(f"--frame-size is width x height in pixels, such as 1920x1080, not {text!r}")
-    return int(match[1]), int(match[2])
 
 
 def parse_classes(text: str | None) -> tuple[str, ...] | None:

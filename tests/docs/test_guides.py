@@ -50,11 +50,19 @@ RESULTS = {
     "docs/guides/labels.md": ["runs/guided/tracks/gate.parquet"],
     "docs/guides/importing.md": ["runs/truth/imported/*.parquet", "as-kitti/*.txt", "their-films/gate.mp4"],
     "docs/guides/audit.md": ["audit/findings.parquet", "audit/review.html", "audit/labels/*/gt/gt.txt"],
-    "docs/guides/sweeps.md": ["nightly/report.html", "nightly/summary.md", "comparison/nights/*/runs/mot17/frcnn/*"],
+    "docs/guides/sweeps.md": [
+        "nightly/report.html",
+        "nightly/summary.md",
+        "comparison/nights/*/runs/mot17/frcnn/*",
+        "tuned/searches.parquet",
+    ],
     "docs/guides/training.md": ["weights/crf-rnn.safetensors", "runs/own/tracks/*.parquet", "tuned/*.safetensors"],
     "docs/guides/streams.md": [],
+    "docs/guides/python.md": ["runs/mot17/scores.parquet"],
+    "docs/guides/questions.md": ["paths.png"],
+    "docs/guides/own-trackers.md": ["runs/bytetrack/scores.parquet", "runs/lanes/tracks/*", "runs/bare/tracks/*"],
 }
-SLOW = {"docs/quick-start.md", "docs/guides/relabelling.md", "docs/guides/training.md"}
+SLOW = {"docs/guides/sweeps.md", "docs/quick-start.md", "docs/guides/relabelling.md", "docs/guides/training.md"}
 
 FRAMES, FPS, WIDTH, HEIGHT = 30, 10, 256, 160
 
@@ -113,6 +121,8 @@ def reader_folder(tmp_path, monkeypatch):
     for dataset in ("MOT17/train", "data/mot17", "data/mot15", "my-dataset"):
         for name, text in video.items():
             write(f"{dataset}/MOT17-02-SDP/{name}", text)
+    shutil.copytree("data/mot17/MOT17-02-SDP", "data/mot17/MOT17-04-SDP")
+    write("results/mot17/MOT17-04-SDP.txt", results)
     for folder in ("other-tracker", "results/mot17", "results/mot15"):
         write(f"{folder}/MOT17-02-SDP.txt", results)
     write("det.txt", detections)
@@ -126,7 +136,7 @@ def reader_folder(tmp_path, monkeypatch):
     track = tracking.track
 
     def track_without_download(source, *arguments, **keywords):
-        detector = {"detector": DETECTOR} if str(source).endswith(".mp4") else {}
+        detector = {"detector": DETECTOR} if str(source).endswith(".mp4") and "detections" not in keywords else {}
         return track(source, *arguments, **detector, **keywords)
 
     monkeypatch.setattr(tracking, "track", track_without_download)
@@ -219,6 +229,15 @@ def run_command(words, monkeypatch):
         run_trackfleet(words[1:], monkeypatch)
 
 
+def check_answers(found):
+    """Two walk 2 pixels a frame, at 10 frames a second. One stays within 100 pixels of the left edge."""
+    assert found["counts"].objects.tolist() == found["busiest"].most_at_once.tolist() == [2]
+    assert found["dwell"].seconds.tolist() == pytest.approx([(FRAMES - 1) / FPS])
+    assert found["speeds"].pixels_a_second.tolist() == pytest.approx([20, 20], abs=0.5)
+    assert found["crossings"][["rightwards", "leftwards"]].to_numpy().tolist() == [[1, 0]]
+    assert sorted([found["line"].in_count, found["line"].out_count]) == [0, 1]
+
+
 @pytest.mark.parametrize("page", [pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW)) for page in RESULTS])
 def test_the_examples_of_a_page_work(page, reader_folder, monkeypatch):
     blocks, variables = FENCE.findall((ROOT / page).read_text(encoding="utf-8")), {}
@@ -234,6 +253,8 @@ def test_the_examples_of_a_page_work(page, reader_folder, monkeypatch):
         else:
             assert language == "text", f"a {language!r} block is neither run nor saved: give it a title"
 
+    if page == "docs/guides/questions.md":
+        check_answers(variables)
     for pattern in RESULTS[page]:
         assert list(reader_folder.glob(pattern)), f"the examples left no {pattern}"
     for table in reader_folder.glob("runs/*/tracks/*.parquet"):

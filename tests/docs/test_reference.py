@@ -23,7 +23,7 @@ def test_the_commands_page_is_current():
     assert text == settings_page.commands_page(text), CURE
 
 
-@pytest.mark.parametrize("name", ["track", "score", "Stream", "Stream.update", "Stream.close"])
+@pytest.mark.parametrize("name", ["track", "score", "to_supervision", "Stream", "Stream.update", "Stream.close"])
 def test_the_python_page_gives_each_signature(name):
     owner, _, member = name.partition(".")
     function = getattr(getattr(tracking, owner), member) if member else getattr(tracking, owner)

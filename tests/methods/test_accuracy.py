@@ -1,8 +1,12 @@
 """Fails when a change costs accuracy on the public data."""
 
+import numpy as np
 import pytest
 
 from benchmarks.accuracy import measure
+from benchmarks.online_confidence import identities_of, judged_links
+from tracking.methods import METHODS
+from tracking.pipeline.labelled_videos import load_labelled_videos
 
 pytestmark = pytest.mark.slow
 
@@ -42,3 +46,16 @@ def test_hota_on_boxes_alone(data, method, dataset, detections, floor):
 def test_the_other_sets_of_weights(data, weights, dataset, hota):
     measured = measure(data / "val" / dataset, "crf-rnn", detections="det", weights=weights)["HOTA"]
     assert measured == pytest.approx(hota, abs=0.5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_link_confidence_tells_how_often_links_are_right(data, method):
+    links = []
+    for video in load_labelled_videos(str(data / "val" / "bdd100k"), appearance="none"):
+        identities = identities_of(video.detected[0], method)
+        rows, right = judged_links(video.detected[0], identities)
+        links.append((identities.link_confidence[rows], right))
+    stated, right = (np.concatenate(column) for column in zip(*links, strict=True))
+    doubtful = stated < 0.95
+    assert right[~doubtful].mean() > 0.98 > right[doubtful].mean()
+    assert stated[doubtful].mean() == pytest.approx(right[doubtful].mean(), abs=0.15)

@@ -6,7 +6,7 @@ import pytest
 import tracking
 from tests.scenes import assert_exact, detections, jittered, mover, pairings
 
-pytestmark = pytest.mark.parametrize("method", ["crf-rnn", "mht-blstm", "kalman"])
+pytestmark = pytest.mark.parametrize("method", ["crf-rnn", "mht-blstm", "ran", "rnn-lstm", "kalman"])
 
 
 def frames(seconds, fps):

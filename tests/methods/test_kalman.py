@@ -7,7 +7,7 @@ import tracking
 from tests.scenes import assert_exact, detections, mover
 
 
-def test_a_bouncing_ball_is_one_track_whose_bounces_are_less_sure():
+def test_a_bouncing_ball_is_one_track_and_with_no_rival_a_sure_one():
     rows = [
         row | {"y": 600 - 300 * abs(np.sin(row["frame"] / 15))}
         for row in mover(0, range(1, 140), (10, 0), (8, 0), (12, 12))
@@ -15,7 +15,7 @@ def test_a_bouncing_ball_is_one_track_whose_bounces_are_less_sure():
     tracks = tracking.track(detections(rows), "kalman", fps=30)
     assert_exact(rows, tracks)
     confidence = tracks["link_confidence"].to_numpy()
-    assert confidence[47] < 0.9 < confidence[1:].max() <= 1
+    assert 0.9 < confidence[1:].min() <= confidence[1:].max() <= 1
 
 
 @pytest.mark.parametrize("fps", [1, 2])

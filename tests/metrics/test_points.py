@@ -59,9 +59,9 @@ def test_boxes_count_by_their_centres_under_the_rules_for_points():
 
 def test_calls_that_mix_up_points_and_boxes_are_named():
     boxes, dots = points([(1, 1, 10, 10)], w=4, h=8), points([(1, 1, 12, 14)])
-    with pytest.raises(InputError, match=r"tracks have no width or height; --rules points"):
+    with pytest.raises(InputError, match=r"tracks have no width or height; rules=.points"):
         tracking.score(dots, boxes)
-    with pytest.raises(InputError, match="--cutoff is for points"):
+    with pytest.raises(InputError, match="cutoff= is for points"):
         tracking.score(boxes, boxes, cutoff=2)
     with pytest.raises(InputError, match="must be a distance above 0"):
         tracking.score(dots, dots, cutoff=0)

@@ -42,5 +42,5 @@ def test_an_empty_truth_does_not_change_the_rules(tmp_path: Path) -> None:
 
 
 def test_what_is_no_table_is_named() -> None:
-    with pytest.raises(InputError, match=r"tracks must be a path.*not list"):
-        tracking.score([box(1, 1)], table(barn=[box(1, 1)]))
+    with pytest.raises(InputError, match=r"tracks.*path"):
+        tracking.score(7, table(barn=[box(1, 1)]))

@@ -38,7 +38,7 @@ SEEN = [frame for frame in range(1, 16) if abs(frame - 8) > 1]
 ROWS = jittered(mover(0, SEEN, (200, 310), (6, 0)) + mover(1, SEEN, (284, 300), (-6, 0)), pixels=0.7)
 NETWORKS = [name for name, method in METHODS.items() if method.has_weights or method.learns_online]
 LEARNED = [name for name, method in METHODS.items() if method.has_weights]
-TRAINING_STAGES = {"crf-rnn": 5, "mht-blstm": 4, "ran": 2, "rnn-lstm": 2}
+TRAINING_STAGES = {"crf-rnn": 5, "mht-blstm": 4, "ran": 5, "rnn-lstm": 4}
 SMALL_BATCHES = {"crf-rnn": {"BATCH_NODES": 20}, "rnn-lstm": {"LENGTH": 4, "SCENE_TARGETS": 4}}
 
 

@@ -38,6 +38,16 @@ def test_boxes_are_those_of_ultralytics_on_a_wide_and_a_tall_frame(answers, file
 
 
 @pytest.mark.slow
+def test_the_python_api_takes_its_results_and_its_models(answers):
+    api = answers["api"]
+    assert 0.9 * api["boxes"] < len(api["results"]["x"]) <= api["boxes"] and api["stream"] > 0
+    assert set(api["results"]["video"]) == {"gate"} and sorted(set(api["results"]["label"])) == api["classes"]
+    assert api["beside"]["x"] == api["results"]["x"]
+    # The two decoders differ by a little, so a box may come or go.
+    assert len(api["model"]["x"]) == pytest.approx(len(api["results"]["x"]), rel=0.2)
+
+
+@pytest.mark.slow
 def test_nothing_calls_out(answers):
     assert answers["calls_out"] == []
 

@@ -8,6 +8,8 @@ import numpy as np
 import torch
 import yaml
 
+import tracking
+from tests.jobs.clips import write_clip
 from tests.perception.drawn import shapes
 from tracking.errors import InputError
 from tracking.perception.detectors.loading import warm_detector
@@ -75,6 +77,25 @@ def theirs(model, **options):
     return [list(rows(result.boxes)) for result in results]
 
 
+def through_the_api(model, folder):
+    """A clip's tracks from the model's file, from the model itself, and from its results, whole and frame by frame."""
+    clip, options = write_clip(folder / "gate.mp4", frames=6), {"method": by_row, "finish": False, "appearance": "none"}
+    results = model.predict(str(clip), verbose=False)
+    stream = tracking.Stream("kalman", fps=10, min_hits=1, min_confidence=0)
+    return {
+        "boxes": sum(len(each.boxes) for each in results),
+        "classes": sorted({NAMES[int(number)] for each in results for number in each.boxes.cls}),
+        "results": tracking.track(model.predict(str(clip), stream=True, verbose=False), fps=10, **options).to_pydict(),
+        "beside": tracking.track(clip, detections=results, **options).to_pydict(),
+        "model": tracking.track(clip, detector=model, **options).to_pydict(),
+        "stream": len(stream.update(results[0])),
+    }
+
+
+def by_row(detections):
+    return detections["detection_id"]
+
+
 def main(folder):
     sys.addaudithook(refuse_network)
     ultralytics, pairs = _import_offline(), {}
@@ -93,7 +114,8 @@ def main(folder):
         error = ours(folder / "broken.pt")
     except InputError as raised:
         error = str(raised)
-    (folder / "answers.json").write_text(json.dumps({"pairs": pairs, "error": error, "calls_out": calls_out}))
+    answers = {"pairs": pairs, "error": error, "api": through_the_api(ultralytics.YOLO(folder / "yolov8.pt"), folder)}
+    (folder / "answers.json").write_text(json.dumps(answers | {"calls_out": calls_out}))
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def score(tmp_path):
 @pytest.mark.parametrize(
     ("tracks", "message"),
     [
-        (rows(late=1), "frames 2 to 31 .* --tracks-first-frame 2"),
+        (rows(late=1), "frames 2 to 31 .* tracks_first_frame=2"),
         (rows(range(1, 11)), "missed on 20 of the truth's 30 frames"),
         (rows(scale=0.5), "2 times as wide and 2 times as high"),
     ],

@@ -62,7 +62,7 @@ def test_only_listed_frames_are_scored_even_an_empty_one(tmp_path, write):
     ],
 )
 def test_a_pattern_is_noticed_and_the_named_option_mends_the_score(frames, pattern, value):
-    with pytest.warns(InputWarning, match=f"{pattern}.*--labelled-frames {value}"):
+    with pytest.warns(InputWarning, match=f'{pattern}.*labelled_frames="{value}"'):
         assert tracking.score(walker(EVERY_FRAME), walker(frames))["combined"]["FP"] == 100 - len(frames)
     with pytest.warns(InputWarning, match="are not scored"):
         assert tracking.score(walker(EVERY_FRAME), walker(frames), labelled_frames=value)["combined"]["HOTA"] == 100
@@ -78,7 +78,7 @@ def test_stated_frames_leave_out_the_truth_of_the_others():
         scores = tracking.score(walker(range(1, 50)), walker(EVERY_FRAME), labelled_frames="1-21/10, 60")["combined"]
     assert (scores["TP"], scores["FN"]) == (3, 1)
     for bad in ("0-5", "9-3", "1-9/0", "some", ""):
-        with pytest.raises(InputError, match="--labelled-frames takes"):
+        with pytest.raises(InputError, match="labelled_frames= takes"):
             tracking.score(walker([1]), walker([1]), labelled_frames=bad)
 
 

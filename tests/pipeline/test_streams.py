@@ -115,3 +115,24 @@ def test_bad_calls_are_named_and_cost_no_frame():
 def test_what_a_stream_cannot_honour_is_refused(options, named):
     with pytest.raises(tracking.InputError, match=named):
         tracking.Stream("kalman", **options)
+
+
+def error_of_noisy_points(method, **options):
+    """The mean distance from a straight path, of the rows that a stream gives for it."""
+    noise, stream = np.random.default_rng(0).normal(0, 2, (80, 2)), tracking.Stream(method, fps=10, **options)
+    rows = [stream.update({"x": [10 * frame + dx], "y": [dy]}) for frame, (dx, dy) in enumerate(noise, 1)]
+    rows = pa.concat_tables([*rows, stream.close()]).to_pandas()
+    assert len(rows) > 70 and rows.frame.is_unique
+    return np.hypot(rows.x - 10 * rows.frame, rows.y).mean()
+
+
+def test_a_stream_smooths_points_and_more_so_if_it_may_wait():
+    raw, smoothed = error_of_noisy_points("olmm", smooth_points=False), error_of_noisy_points("olmm")
+    assert error_of_noisy_points("olmm", wait_frames=5) < smoothed < 0.85 * raw
+    assert error_of_noisy_points("kalman") == pytest.approx(raw, rel=0.05)
+
+
+@pytest.mark.parametrize("wait", [-1, 2.5, 10_000])
+def test_a_wait_that_makes_no_sense_is_refused(wait):
+    with pytest.raises(tracking.InputError, match="wait_frames"):
+        tracking.Stream("olmm", fps=10, wait_frames=wait)

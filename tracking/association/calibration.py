@@ -93,9 +93,15 @@ class Calibration:
 
     def confidence(self, score: Floats) -> Floats:
         """The (n,) confidences of scores. Doubt counts more at low scores, which persist fairly well and are false."""
-        score, floor = np.where(np.isnan(score), self.levels[-1], score), min(self.levels[0], 0)
-        lowness = 1 - np.clip((score - floor) / max(self.levels[-1] - floor, 1e-9), 0, 1)
-        return np.interp(score, self.levels, self.confidences) ** (1 + 3 * lowness)
+        score = np.where(np.isnan(score), self.levels[-1], score)
+        return np.interp(score, self.levels, self.confidences) ** (1 + 3 * (1 - self.score_share(score)))
+
+    def score_share(self, score: Floats) -> Floats:
+        """The (n,) scores on a scale from 0, or the lowest if that is less, to 1 for the best or a missing one."""
+        floor = min(self.levels[0], 0)
+        if self.levels[-1] <= floor:
+            return np.ones(len(score))
+        return np.clip(np.nan_to_num((score - floor) / (self.levels[-1] - floor), nan=1), 0, 1)
 
     def embeddings(self, vectors: Floats | None) -> Floats | None:
         if vectors is None or self.whitener is None:

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from tracking.core.arrays import Floats
+from tracking.core.compiled import compiled
 from tracking.geometry.picture import centres, zoom
 
 DEGREES_OF_FREEDOM = 5.0
@@ -42,5 +42,16 @@ def log_density(error: Tensor, log_spread: Tensor) -> Tensor:
 
 def pair_log_densities(predicted: Floats, log_spread: Floats, measured: Floats) -> Floats:
     """The (n, m) log densities of (m, 4) measured states under (n, 4) predicted states and log spreads."""
-    error = (measured[None] - predicted[:, None]) / units_of(predicted)[:, None]
-    return log_density(torch.from_numpy(error), torch.from_numpy(log_spread)[:, None]).numpy()
+    precision, densities = np.exp(-log_spread) / units_of(predicted), np.empty((len(predicted), len(measured)))
+    _squared_distances(predicted, precision, measured, densities)
+    peak = _CONSTANT - log_spread.sum(axis=1, keepdims=True)
+    return peak - (DEGREES_OF_FREEDOM / 2 + 2) * np.log1p(densities / DEGREES_OF_FREEDOM)
+
+
+@compiled
+def _squared_distances(predicted: Floats, precision: Floats, measured: Floats, squares: Floats) -> None:
+    for row in range(len(predicted)):
+        for column in range(len(measured)):
+            squares[row, column] = 0
+            for axis in range(4):
+                squares[row, column] += ((measured[column, axis] - predicted[row, axis]) * precision[row, axis]) ** 2

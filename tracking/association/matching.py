@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from tracking.core.arrays import Floats, Ints
+from tracking.core.arrays import Bools, Floats, Ints
 
 
 def best_pairs(left: Ints, right: Ints, gain: Floats) -> Ints:
@@ -48,3 +48,8 @@ def assign_in_stages(*gains: Floats) -> tuple[Ints, Ints]:
         partner[rows], free[columns] = columns, False
     rows = np.flatnonzero(partner >= 0)
     return rows, partner[rows]
+
+
+def assign_confirmed_first(gain: Floats, confirmed: Bools, strong: Bools) -> tuple[Ints, Ints]:
+    """A track that is not confirmed gets only a strong detection that is left over, or duplicates would grow tracks."""
+    return assign_in_stages(gain * confirmed[:, None], gain * strong)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,12 +27,15 @@ class Frame:
     embeddings: Floats | None = None  # (n, WIDTH); two views of one object have a dot product of about 1
     affine: Floats | None = None  # (2, 3) camera motion since the frame given before, in pixels
     after_cut: bool = False
+    score_share: Floats | float = 1.0  # (n,) the detector's score, from 0 at its lowest to 1 at its best
+    label: Ints | int = 0  # (n,) a number for each class
 
     def only(self, rows: Ints) -> "Frame":
-        embeddings = None if self.embeddings is None else self.embeddings[rows]
-        return replace(
-            self, serial=self.serial[rows], box=self.box[rows], confidence=self.confidence[rows], embeddings=embeddings
-        )
+        per_box = ("serial", "box", "confidence", "embeddings", "score_share", "label")
+        own: dict[str, Any] = {
+            name: values[rows] for name in per_box if isinstance(values := getattr(self, name), np.ndarray)
+        }
+        return replace(self, **own)
 
 
 class Decision(NamedTuple):
@@ -70,7 +73,7 @@ def frames_of(video: Observations, calibration: Calibration) -> Iterator[Frame]:
     found, bounds = video.detections, run_bounds(video.detections.frame)
     numbers, step = found.frame[bounds[:-1]], usual_step(found.frame)
     confidence, embeddings = calibration.confidence(found.score), calibration.embeddings(found.appearance)
-    seconds = video.clock.seconds(numbers)
+    seconds, score_share = video.clock.seconds(numbers), calibration.score_share(found.score)
     elapsed = np.maximum(np.diff(seconds, prepend=seconds[0] - step / video.clock.fps), 1e-6)
     steps = np.maximum(np.rint(np.diff(numbers, prepend=numbers[0]) / step), 1).astype(int)
     shot = np.searchsorted(video.camera.cuts, numbers, side="right")
@@ -87,6 +90,8 @@ def frames_of(video: Observations, calibration: Calibration) -> Iterator[Frame]:
             None if embeddings is None else embeddings[start:stop],
             _composed(video.camera, moves[before], moves[index]),
             bool(shot[index] != shot[before]),
+            score_share[start:stop],
+            found.label[start:stop],
         )
 
 

@@ -11,6 +11,7 @@ TRUSTED_SAMPLES = 6
 FIRST_NOISE_IN_STEPS = 0.2
 MIN_RADIUS_IN_STEPS = 3.0
 BIRTH_MEMORY = 0.995
+FIRST_DETECTION_RATE, PRIOR_SIGHTINGS, DETECTION_RATE_RANGE = 0.95, 30, (0.85, 0.97)
 REAL_SHARE_RANGE = (0.003, 0.5)
 """However long only clutter has come, a real target must still have a chance."""
 
@@ -45,6 +46,13 @@ class PointScales:
         self._previous: Floats = np.zeros((0, 2))
         self._clock = 0
         self._born = self._confirmed = 0.0
+        self._sightings = Recent(REMEMBERED)
+
+    @property
+    def detection_rate(self) -> float:
+        """The chance that a target is seen at a step."""
+        seen = self._sightings.rows.sum() + PRIOR_SIGHTINGS * FIRST_DETECTION_RATE
+        return float(np.clip(seen / (len(self._sightings) + PRIOR_SIGHTINGS), *DETECTION_RATE_RANGE))
 
     @property
     def real_share(self) -> float:
@@ -67,6 +75,9 @@ class PointScales:
     def learn_motion(self, steps: Floats, errors: Floats) -> None:
         self._steps.add(steps)
         self._errors.add(errors)
+
+    def learn_sightings(self, were_seen: Floats) -> None:
+        self._sightings.add(were_seen)
 
     def learn_strays(self, points: Floats) -> None:
         self._strays.add(np.column_stack([points, np.full(len(points), self._clock)]))

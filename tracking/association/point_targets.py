@@ -11,9 +11,9 @@ from tracking.association.track_manager import UNCONFIRMED_MISSES, TrackManager
 from tracking.core.arrays import Bools, Floats, Ints
 from tracking.geometry.picture import centres
 
-DETECTED, SURVIVES = 0.9, 0.98
-"""The chances, at each step, that a target is seen and that it is still there."""
-TAIL = 6.0
+SURVIVES = 0.98
+"""The chance, at each step, that a target is still there."""
+TAIL = 4.0
 """Degrees of freedom of the errors' Student's t distribution."""
 SCENE_WEIGHT = 3.0
 """The scene's noise counts as this many of a target's own errors."""
@@ -27,6 +27,8 @@ NEW_CLAIM, LOST_CLAIM = 0.7, 0.15
 """A new target, and a lost one, compete as if at least this likely to be real; otherwise none could prove itself."""
 SURE_ERROR, LOST_ERROR, HOPELESS_ERROR = -4.0, 4.0, 7.0
 """A target is given out below the first, a confirmed one stops at the second, and any other dies at the last."""
+FOLLOWED_ERROR = -3.5
+"""Targets below this, which is near the least that a step leaves, tell how often a target is missed."""
 STRAY_ERROR = 0.0
 """A detection that leaves its target more likely false than real counts towards the density of clutter."""
 ALLOWED_MISSES = 3
@@ -53,7 +55,7 @@ class Fit:
         return np.log(self.odds + 1e-300)
 
 
-def link_shares(odds: Floats, target: Ints, detection: Ints) -> Floats:
+def _link_shares(odds: Floats, target: Ints, detection: Ints) -> Floats:
     """The (links,) probabilities: each link's share of the (targets, detections) odds of all that exclude it."""
     own = odds[target, detection]
     return own / (odds.sum(axis=1)[target] + odds.sum(axis=0)[detection] - own + 1)
@@ -88,7 +90,7 @@ class PointTargets:
                 self._noise, self._step = min(self._noise, MAX_NOISE_IN_BOXES), min(self._step, MAX_STEP_IN_BOXES)
 
         missed = manager.misses + frame.steps - 1
-        error = self.genuinity_error - (frame.steps - 1) * np.log(1 - DETECTED)
+        error = self.genuinity_error - (frame.steps - 1) * np.log(1 - scales.detection_rate)
         error = np.logaddexp(error, np.log(1 - SURVIVES)) - np.log(SURVIVES)
         self.genuinity_error = np.where(manager.confirmed & (missed > 0), np.minimum(error, LOST_ERROR), error)
         allowed = np.where(manager.confirmed, ALLOWED_MISSES, UNCONFIRMED_MISSES)
@@ -123,13 +125,15 @@ class PointTargets:
         density[new] += ANY_SPEED / (dx[new] ** 2 + dy[new] ** 2 + xx[new])
         ratio = density / self.scales.stray_density(points, self._step * sizes(frame.box))
         least = np.where(self.manager.confirmed, LOST_CLAIM, NEW_CLAIM)
-        seen = DETECTED * np.maximum(expit(-self.genuinity_error), least)
+        seen = self.scales.detection_rate * np.maximum(expit(-self.genuinity_error), least)
         return Fit(ratio, ratio * (seen / (1 - seen))[:, None])
 
     def record(self, frame: Frame, forecast: Forecast, fit: Fit, target: Ints, detection: Ints) -> None:
-        manager = self.manager
-        evidence = np.full(len(manager), 1 - DETECTED)
-        evidence[target] += DETECTED * fit.ratio[target, detection]
+        manager, rate = self.manager, self.scales.detection_rate
+        was_followed = (self.genuinity_error < FOLLOWED_ERROR) & (manager.misses == 0)
+        self.scales.learn_sightings(np.bincount(target, minlength=len(manager))[was_followed].astype(float))
+        evidence = np.full(len(manager), 1 - rate)
+        evidence[target] += rate * fit.ratio[target, detection]
         self.genuinity_error -= np.log(evidence)
         self._size[target] = sizes(frame.box[detection])
 
@@ -142,7 +146,7 @@ class PointTargets:
         size = self._size[known[sure]]
         self.scales.learn_motion(forecast.speed[known[sure]] / size, np.hypot(*error[sure].T) / size)
         self.scales.learn_strays(centres(frame.box[detection[self.genuinity_error[target] > STRAY_ERROR]]))
-        manager.record(frame, target, detection, link_shares(fit.odds, target, detection))
+        manager.record(frame, target, detection, _link_shares(fit.odds, target, detection))
 
     def end(self, frame: Frame, born: Ints) -> list[Decision]:
         """Start a target at each of these detections, and give out what is held for those that are surely real."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tracking.association.last_boxes import LastBoxes
 from tracking.association.online import Decision, Frame
 from tracking.core.arrays import Bools, Floats, Ints
 from tracking.core.identities import NO_TRACK
@@ -17,6 +18,7 @@ class TrackManager:
         self.hits: Ints = np.zeros(0, dtype=np.int64)
         self.misses: Ints = np.zeros(0, dtype=np.int64)  # steps since the last hit
         self.last_seen: Floats = np.zeros(0)  # seconds
+        self.last = LastBoxes()
         self._held: list[list[tuple[int, float]]] = []
         self._next_track = 0
 
@@ -36,9 +38,15 @@ class TrackManager:
     def keep(self, alive: Bools) -> None:
         self.track, self.hits = self.track[alive], self.hits[alive]
         self.misses, self.last_seen = self.misses[alive], self.last_seen[alive]
+        self.last.keep(alive)
         self._held = [held for held, kept in zip(self._held, alive.tolist(), strict=True) if kept]
 
-    def record(self, frame: Frame, target: Ints, detection: Ints, link_confidence: Floats) -> None:
+    def record(self, frame: Frame, target: Ints, detection: Ints, of_points: Floats | None = None) -> None:
+        """Take note of the links. Those of boxes are given a confidence here; `of_points` is that of points."""
+        if of_points is None or frame.box[:, 2:].any():
+            link_confidence = self.last.link(frame, target, detection, self.misses, self.hits)
+        else:
+            link_confidence = of_points
         self.misses += frame.steps
         self.misses[target], self.last_seen[target] = 0, frame.seconds
         self.hits[target] += 1
@@ -48,6 +56,7 @@ class TrackManager:
 
     def add(self, frame: Frame, detection: Ints) -> None:
         count = len(detection)
+        self.last.add(frame, detection)
         self.track = np.concatenate([self.track, np.full(count, NO_TRACK)])
         self.hits = np.concatenate([self.hits, np.ones(count, dtype=np.int64)])
         self.misses = np.concatenate([self.misses, np.zeros(count, dtype=np.int64)])

@@ -1,5 +1,7 @@
 """Array types, and the index arithmetic that keeps loops out of Python."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,8 @@ from tracking.errors import NotFiniteError
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
+Records = Any
+"""An array of records, or one of them. Compiled loops read the fields by name."""
 
 
 def finite(values: Floats, what: str) -> Floats:

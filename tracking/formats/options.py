@@ -1,10 +1,12 @@
 """What the user says about how to read the input."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 from tracking.core.limits import LAST_FRAME
+from tracking.core.settings import parse_frame_size
 from tracking.errors import InputError, unknown_name
 from tracking.formats.boxes import BOX_FORMATS
 from tracking.formats.column_mapping import spell_columns
@@ -44,6 +46,7 @@ class ReadOptions:
         if self.camera_motion not in CAMERA_MOTIONS:
             raise unknown_name("camera motion", str(self.camera_motion), CAMERA_MOTIONS)
         if (size := self.frame_size) is not None:
+            size = parse_frame_size(size) if isinstance(size, str) else size
             if not (isinstance(size, tuple | list) and len(size) == 2 and all(map(_is_count, size))):
                 raise InputError(f"frame_size must be a width and a height in whole pixels, not {size!r}")
             object.__setattr__(self, "frame_size", tuple(map(int, size)))
@@ -51,7 +54,7 @@ class ReadOptions:
             object.__setattr__(self, "columns", spell_columns(self.columns))
         if self.classes is not None:
             names = self.classes.split(",") if isinstance(self.classes, str) else self.classes
-            classes = tuple(str(name).strip() for name in names)
+            classes = tuple(str(name).strip() for name in names) if isinstance(names, Iterable) else ()
             if not classes or not all(classes):
                 raise InputError(f"classes must be one or more names, not {self.classes!r}")
             object.__setattr__(self, "classes", classes)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
-from tracking.errors import unknown_name
+from tracking.errors import InputError, unknown_name
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,10 @@ class Method:
     takes_points: bool = False
     learns_online: bool = False  # it builds its own network, so its model is the device to run on
     streams: bool = True  # it has `inference.Tracker`, which takes one frame at a time
+    is_outside: bool = False  # a user's own, whose name is package.module:name
 
     def module(self, part: str) -> ModuleType:
-        return import_module(f"{__name__}.{self.name.replace('-', '_')}.{part}")
+        return import_module(f"{__name__}.{'outside' if self.is_outside else self.name.replace('-', '_')}.{part}")
 
 
 METHODS = {
@@ -39,6 +40,11 @@ DEFAULT_METHOD = "crf-rnn"
 
 
 def find_method(name: str) -> Method:
+    """A user's own tracker is not imported here, so that its runs can be read without it."""
+    if not isinstance(name, str):
+        raise InputError(f"method must be a name, a function or a class with `update`, not {type(name).__name__}")
+    if ":" in name:
+        return Method(name, has_weights=False, takes_points=True, streams=False, is_outside=True)
     if name not in METHODS:
         raise unknown_name("method", name, METHODS)
     return METHODS[name]

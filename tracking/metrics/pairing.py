@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from tracking.core import account
 from tracking.core.schema import RESULTS
 from tracking.errors import InputError, InputWarning, unknown_name
+from tracking.formats.in_memory import TABLES, plain_table
 from tracking.formats.labelled_frames import check_labelled_frames
 from tracking.formats.options import ReadOptions
 from tracking.formats.results import find_results, read_results, results_from_table
@@ -181,12 +182,10 @@ def _truth_readers(truth: Any, expected: Collection[str], size: Size) -> dict[st
 
 
 def _split_videos(table: Any, argument: str) -> dict[str, Any]:
-    columns = table.column_names if isinstance(table, pa.Table) else getattr(table, "columns", None)
-    if columns is None:
-        raise InputError(f"{argument} must be a path, or a pyarrow or pandas table, not {type(table).__name__}")
-    if "video" not in columns or len(table) == 0:
-        return {_UNNAMED: table}
-    whole = pa.table(table)
+    if (whole := plain_table(table, argument)) is None:
+        raise InputError(f"{argument} must be a path, or {TABLES}, not {type(table).__name__}")
+    if "video" not in whole.column_names or len(whole) == 0:
+        return {_UNNAMED: whole}
     videos = whole["video"].cast(pa.string()).fill_null(_UNNAMED)
     return {name: whole.filter(pc.equal(videos, name)) for name in pc.unique(videos).to_pylist()}
 

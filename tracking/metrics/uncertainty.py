@@ -36,10 +36,10 @@ def estimate_score(metric: Metric, tallies: Floats) -> Estimate:
     return _widened(metric.total(tallies), metric.of(_draws(len(tallies)) @ tallies), metric.weights(tallies))
 
 
-def estimate_difference(metric: Metric, ours: Floats, theirs: Floats) -> Estimate:
+def estimate_difference(metric: Metric, ours: Floats, theirs: Floats, fewest: int = FEWEST_VIDEOS) -> Estimate:
     """Estimate our score less theirs. The rows are of the same videos, and both sides are resampled alike."""
     value = metric.total(ours) - metric.total(theirs)
-    if len(ours) < FEWEST_VIDEOS:
+    if len(ours) < fewest:
         return Estimate(value, len(ours))
     draws = _draws(len(ours))
     return _widened(value, metric.of(draws @ ours) - metric.of(draws @ theirs), metric.weights(ours))

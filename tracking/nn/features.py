@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tracking.core.arrays import Floats
+from tracking.core.compiled import compiled
 from tracking.geometry.camera_path import Points
 
 Named = dict[str, Any]  # a constant, a (rows,) column or a (rows, n) block for each feature
@@ -22,6 +23,8 @@ class Features:
         self.widths = {name: int(width or 1) for name, _, width in parts}
         self.width = sum(self.widths.values())
         self.first_width = sum(list(self.widths.values())[: len(declaration.split())])
+        self.record = np.dtype([(name, np.float32, (n,) if n > 1 else ()) for name, n in self.widths.items()])
+        """One row, for a compiled loop to fill in by name."""
 
     def table(self, count: int, /, **values: ArrayLike) -> Floats:
         """The (count, width) float32 input. Each value is a constant, a (count,) column or a (count, n) block."""
@@ -58,3 +61,16 @@ def squash_xy(points: Points, linear_range: float) -> Floats:
 
 def log_of(values: ArrayLike, floor: float) -> Floats:
     return np.log(np.asarray(values, dtype=np.float32) + floor) / 2
+
+
+@compiled
+def squash_one(value: float, linear_range: float) -> float:
+    """`squash` for compiled loops."""
+    size = np.float32(abs(value / linear_range))
+    return np.copysign(np.log(size + np.sqrt(size * size + np.float32(1))) / 2, value)
+
+
+@compiled
+def log_one(value: float, floor: float) -> float:
+    """`log_of` for compiled loops."""
+    return np.log(np.float32(value + floor)) / 2

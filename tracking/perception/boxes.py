@@ -29,7 +29,9 @@ class DetectedBoxes:
         self, detector: str, options: PerceptionOptions, device: str, classes: Sequence[str] | None = None
     ) -> None:
         self._name, self._batch_size = without_credentials(detector), options.batch_size
-        own = PerceptionOptions(image_size=options.image_size, min_score=options.min_score, runtime=options.runtime)
+        own = PerceptionOptions(
+            image_size=options.image_size, min_score=options.detector_threshold, runtime=options.runtime
+        )
         revision = revision_of(detector, options)
         prompts = prompts_for(detector, revision, classes)
         load = partial(warm_detector, detector, detector_version(detector), own, device, revision, prompts)

@@ -1,19 +1,16 @@
 """What a video needs of perception, and the key under which the answer is saved. No input is opened here."""
 
 import hashlib
-import inspect
 import json
 import os
-import sys
 from dataclasses import dataclass
 from importlib.util import find_spec
-from pathlib import Path
 
+from tracking.core.plug_ins import import_plug_in, is_plug_in, plug_in_version
 from tracking.errors import InputError, without_query
 from tracking.formats.options import ReadOptions
 from tracking.formats.source import VideoSource
 from tracking.perception.detectors.model_file import model_version
-from tracking.perception.detectors.plug_in import import_plug_in, is_plug_in
 from tracking.perception.detectors.revisions import revision_facts
 from tracking.perception.options import AUTO, DEFAULT_DETECTOR, ONNX, PIXEL_APPEARANCE, PerceptionOptions, model_suffix
 from tracking.perception.perceived import FORMAT_VERSION
@@ -71,7 +68,7 @@ def perception_key(source: VideoSource, reading: ReadOptions, options: Perceptio
             without_credentials(needs.detector),
             detector_version(needs.detector),
             options.image_size,
-            options.min_score,
+            options.detector_threshold,
         ]
         boxes += options.savings().items()
         boxes += revision_facts(needs.detector, options, reading.classes)
@@ -86,14 +83,8 @@ def detector_version(name: str) -> str:
     if model_suffix(name):
         return model_version(name)
     if is_plug_in(name):
-        import_plug_in(name)
-        module = sys.modules[name.partition(":")[0]]
-        content = Path(inspect.getfile(module)).read_bytes() if getattr(module, "__file__", None) else b""
-    elif os.path.isdir(name):
-        content = repr(files_under(name)).encode()
-    else:
-        return ""
-    return hashlib.sha256(content).hexdigest()[:16]
+        return plug_in_version(name)
+    return hashlib.sha256(repr(files_under(name)).encode()).hexdigest()[:16] if os.path.isdir(name) else ""
 
 
 def check_available(options: PerceptionOptions, runs_detector: bool = False) -> None:

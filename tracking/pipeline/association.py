@@ -26,6 +26,9 @@ def make_tracks(observations: Observations, config: TrackerConfig, video: str, d
     model = load_model(config, device)
     carried = None if observations.flow is None else Carried.for_association(observations, observations.flow)
     seen = observations if carried is None else carried.video
+    if config.method.is_outside:
+        seen, identities = config.method.module("inference").tracked(seen, config.method.name, config.settings)
+        return config.finished(seen, identities, video)
     try:
         with threads_for(model):
             identities = config.method.module("inference").associate(seen, model, config.settings)

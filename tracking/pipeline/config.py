@@ -1,7 +1,7 @@
 """A method with its settings and weights: everything besides the input that decides the tracks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import pyarrow as pa
@@ -33,18 +33,28 @@ class TrackerConfig:
     def build(cls, method: str, overrides: Mapping[str, object] | None = None, weights: str | None = None) -> Self:
         """`weights` is a shipped set's name, a folder or a file."""
         chosen = find_method(method)
+        if not isinstance(weights, str | None):
+            raise InputError(f"weights must be the name of a shipped set or a path, not {type(weights).__name__}")
         if weights is not None and not chosen.has_weights:
             raise InputError(f"{method} has no weights; leave out the weights option", weights)
         return cls.with_weights(chosen, read_weights(method, weights) if chosen.has_weights else None, overrides)
 
     @classmethod
-    def with_weights(cls, method: Method, weights: bytes | None, overrides: Mapping[str, object] | None = None) -> Self:
-        """The configuration for a weights file's content, with the defaults that belong to it."""
+    def with_weights(
+        cls,
+        method: Method,
+        weights: bytes | None,
+        overrides: Mapping[str, object] | None = None,
+        is_partial: bool = False,
+    ) -> Self:
+        """The configuration for a weights file's content, with the defaults that belong to it.
+
+        `is_partial` checks the overrides alone, though a user's tracker may need others too.
+        """
         version, own = None if weights is None else format_of(weights), method.module("settings").Settings
+        if method.is_outside:
+            return cls(method, *_outside_settings(method, overrides or {}, is_partial), None)
         settings, finishing = build_settings(overrides or {}, own, FinishSettings, weights_format=version)
-        given = {key.replace("-", "_") for key in overrides or {}}
-        if hasattr(settings, "fill_still_seconds") and "fill_seconds" in given and "fill_still_seconds" not in given:
-            settings = replace(settings, fill_still_seconds=0.0)
         return cls(method, settings, finishing, weights, version)
 
     def with_camera(self, video: Observations) -> Observations:
@@ -61,3 +71,14 @@ class TrackerConfig:
             "settings": {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()},
             "weights_sha256": None if self.weights is None else digest(self.weights),
         }
+
+
+def _outside_settings(method: Method, overrides: Mapping[str, object], is_partial: bool) -> tuple[Any, FinishSettings]:
+    """The settings of a user's tracker. Whatever we do not declare is one of its own keywords."""
+    module, given = method.module("settings"), {key.replace("-", "_"): value for key, value in overrides.items()}
+    ours = [spec.name for kind in (module.Settings, FinishSettings) for spec in fields(kind) if spec.metadata]
+    settings, finishing = build_settings(
+        {key: given.pop(key) for key in ours if key in given}, module.Settings, FinishSettings
+    )
+    keywords = module.checked_keywords(method.name, given, ours, is_partial)
+    return replace(settings, keywords=keywords), finishing if settings.finish else FinishSettings(0.0, smooth=False)

@@ -160,8 +160,11 @@ def _gather(
         assert perceived is not None
         table = perceived.detections.drop_columns("detection_id")
         table, vectors = table.append_column("detection_id", pa.array(np.arange(len(table)))), perceived.vectors
+        vectors = None if options.appearance == "none" else vectors  # a sweep shares what others have measured
     check_crowding(table["frame"].to_numpy(), path)
-    table = select(table, reading, None if raw is None else options.min_score, path)
+    table = select(
+        table, reading, None if raw is None and options.detector_min_score is None else options.min_score, path
+    )
     if vectors is not None:
         vectors = vectors[table["detection_id"].to_numpy()].astype(np.float32, copy=False)
         vectors = None if np.isnan(vectors[:, 0]).all() else vectors

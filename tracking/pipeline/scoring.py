@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tracking.core import account
+from tracking.core.keywords import in_keywords
 from tracking.core.schema import CLASSLESS, IGNORED_AREA, class_name
 from tracking.errors import InputError, InputWarning
 from tracking.formats.column_mapping import Columns, spell_columns
@@ -25,6 +26,7 @@ from tracking.metrics.video import count_scene
 NO_TRUTH = "it has no ground truth"
 
 
+@in_keywords
 def score(
     tracks: Any,
     truth: Any,
@@ -36,14 +38,14 @@ def score(
     tracks_first_frame: int | None = None,
     truth_first_frame: int | None = None,
     box_format: str | None = None,
-    frame_size: tuple[int, int] | None = None,
+    frame_size: Any = None,
     labelled_frames: str | None = None,
     videos: Collection[str] = (),
     columns: Columns | None = None,
 ) -> dict[str, Any]:
     """HOTA, CLEAR and identity scores in percent, as `trackfleet score --json` prints them.
 
-    `tracks` and `truth` are each a path, or a pyarrow or pandas table. `rules` is mot15, mot17, mot20, kitti, visdrone,
+    `tracks` and `truth` are each a path, or a table of any kind. `rules` is mot15, mot17, mot20, kitti, visdrone,
     plain or points; by default the truth's format decides. `class_map` renames the tracks' classes to the truth's.
     Points get OSPA in place of HOTA, and match within `cutoff` of the data's units, by default 1.
     `labelled_frames` says which frames have truth, such as "with-boxes" or "1-91/10"; the others are not scored.

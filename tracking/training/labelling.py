@@ -8,7 +8,7 @@ import numpy as np
 from tracking.association.matching import best_matching
 from tracking.core.arrays import Bools, Floats, Ints
 from tracking.core.observations import Detections
-from tracking.geometry.box_index import BoxIndex
+from tracking.geometry.box_index import BoxIndex, best_of_each
 
 FALSE_ALARM = -1
 IGNORED = -2
@@ -45,3 +45,11 @@ def match_to_truth(found: Detections, truth: TrueBoxes, preference: Floats | Non
 
 def true_identities(found: Detections, truth: TrueBoxes, preference: Floats | None = None) -> Ints:
     return np.append(truth.identity, FALSE_ALARM)[match_to_truth(found, truth, preference)]
+
+
+def hidden_identities(found: Detections, truth: TrueBoxes, matched: Ints) -> Ints:
+    """For a `matched` box, a second object that it fits and that has no box of its own; or else FALSE_ALARM."""
+    detection, row, iou, *_ = BoxIndex(truth.frame, truth.box).touching(found.frame, found.box)
+    is_hidden = (np.bincount(matched + 1, minlength=len(truth.frame) + 1)[1:] == 0) & (truth.identity >= 0)
+    fits = (iou >= MATCH_IOU) & is_hidden[row] & (matched[detection] >= 0)
+    return np.append(truth.identity[row[fits]], FALSE_ALARM)[best_of_each(detection[fits], iou[fits], len(found))[1]]

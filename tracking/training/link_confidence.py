@@ -26,9 +26,9 @@ RawMethod = Callable[[Observations], tuple[Identities, Floats]]
 
 
 def train_link_confidence(
-    model: LinkConfidenceModel, clips: Iterator[Example], method: RawMethod, schedule: Schedule
+    model: LinkConfidenceModel, clips: Iterator[Example], method: RawMethod, schedule: Schedule, count: int = CLIPS
 ) -> None:
-    samples = [sample for _ in schedule.repeat(CLIPS, "tracking clips") for sample in _samples(next(clips), method)]
+    samples = [sample for _ in schedule.repeat(count, "tracking clips") for sample in _samples(next(clips), method)]
 
     def batch_loss() -> Tensor:
         links, *answers = samples[schedule.random.integers(len(samples))]

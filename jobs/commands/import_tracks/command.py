@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from jobs.commands.options import Address, Columns, Workers, parse_frame_size
+from jobs.commands.options import Address, Columns, Workers
 from jobs.engine.execution import Execution
+from tracking.core.settings import parse_frame_size
 
 
 def import_tracks(

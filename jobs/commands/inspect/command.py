@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from jobs.commands.options import Address, Columns, Videos, VidStride, Workers, parse_classes, parse_frame_size
+from jobs.commands.options import Address, Columns, Videos, VidStride, Workers, parse_classes
+from tracking.core.settings import parse_frame_size
 
 
 def inspect(

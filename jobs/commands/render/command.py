@@ -25,6 +25,10 @@ def render(
     truth: Annotated[
         str | None, Option(metavar="INPUT", help="Mark misses, false boxes and switches against this ground truth.")
     ] = None,
+    since: Annotated[
+        str | None,
+        Option(metavar="TRACKS", help="With --truth: film only the mistakes that this run, or these results, lack."),
+    ] = None,
     rules: Annotated[str | None, Option(metavar="NAME", help="With --truth: as for `trackfleet score`.")] = None,
     cutoff: Annotated[float | None, Option(metavar="DISTANCE", help="With --truth: as for `trackfleet score`.")] = None,
     class_map: Annotated[
@@ -47,11 +51,14 @@ def render(
         raise InputError(f"--trail is a number of seconds, 0 or more, not {trail:g}")
     if truth is None and (rules or class_map or cutoff is not None or first_frame is not None):
         raise InputError("--rules, --cutoff, --class-map and --first-frame are about the truth, so they need --truth")
+    if truth is None and since is not None:
+        raise InputError("--since compares mistakes, so it needs --truth")
     check_rules(rules, cutoff)
     execution, renames = Execution(workers, address, time_limit=time_limit), parse_class_map(class_map or [])
     finished = FinishedRun.open(run, videos or ())
     refuse_to_replace_input(finished.videos, storage.absolute(out))
     pairs = {} if truth is None else pair_with_truth(finished, truth, first_frame)
+    earlier = {} if truth is None or since is None else pair_with_truth(finished, truth, first_frame, since)
 
     job = VideoJob(finished, out, execution)
     results = job.results(
@@ -59,7 +66,9 @@ def render(
         job.out,
         FilmStyle(max_size, trail, plain),
         description="rendering",
-        own_argument=lambda video: None if truth is None else Scoring(pairs.get(video.name), rules, renames, cutoff),
+        own_argument=lambda video: (
+            None if truth is None else Scoring(pairs.get(video.name), rules, renames, cutoff, earlier.get(video.name))
+        ),
     )
     frames = [count for _, count in results]
     total = counted(len(frames) + len(job.failures), "video")

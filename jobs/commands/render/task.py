@@ -18,11 +18,13 @@ from tracking.metrics.pairing import Pair, pair_videos
 from tracking.pipeline.scoring import score_video
 from tracking.rendering import backdrops
 from tracking.rendering.backdrops import Backdrop
-from tracking.rendering.mistakes import Mistakes
+from tracking.rendering.mistakes import Mistakes, new_events
 from tracking.rendering.mp4 import write_mp4
 from tracking.rendering.painter import Painter
 from tracking.rendering.trajectories import DrawnTracks
 from tracking.rendering.view import View
+
+SECONDS_AROUND = 1.0  # of the film, before and after a new mistake
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Scoring:
     rules: str | None
     class_map: Mapping[str, str]
     cutoff: float | None
+    earlier: Pair | None = None  # other tracks of the video, whose mistakes are no news
 
     def mistakes(self) -> Mistakes | None:
         if self.pair is None:
@@ -51,12 +54,20 @@ class Scoring:
         except InputError as error:  # in one video of many, that may be so
             warn(str(error), None)
         assert scored.events is not None
-        return Mistakes.of(scored.events, self.pair.read_truth(self.pair.truth_first_frame).table)
+        events = scored.events
+        if self.earlier is not None:
+            before = score_video(self.earlier, self.rules, self.class_map, events=True, cutoff=self.cutoff).events
+            now, then = (pair.read_tracks(pair.tracks_first_frame) for pair in (self.pair, self.earlier))
+            events = new_events(events, now, before, then, scored.cutoff)
+        return Mistakes.of(events, self.pair.read_truth(self.pair.truth_first_frame).table)
 
 
-def pair_with_truth(run: FinishedRun, truth: str, first_frame: int | None) -> dict[str, Pair]:
-    """Find each video's truth, by video name. A lone video takes a lone file of truth, whatever its name."""
-    pairing = pair_videos(run.folder.url, storage.absolute(truth)).counting_from(None, truth_first_frame=first_frame)
+def pair_with_truth(
+    run: FinishedRun, truth: str, first_frame: int | None, tracks: str | None = None
+) -> dict[str, Pair]:
+    """Pair the run's tracks, or others, with each video's truth. A lone video takes a lone file, whatever its name."""
+    pairing = pair_videos(storage.absolute(tracks or run.folder.url), storage.absolute(truth))
+    pairing = pairing.counting_from(None, truth_first_frame=first_frame)
     if first_frame is None:
         pairing = pairing.counting_like_detections(run.settings.reading.first_frame, "--first-frame")
     if len(pairing.pairs) == 1 and not pairing.without_truth:
@@ -80,13 +91,23 @@ def render_video(video: FinishedVideo, out: str, style: FilmStyle, scoring: Scor
     mistakes = None if scoring is None else scoring.mistakes()
     painter = Painter(video.name, drawn, video.fps, style.trail_seconds, mistakes)
     with TemporaryDirectory() as folder, closing(_backdrops(video, tracks, painter, style)) as pictures:
-        frames = write_mp4(f"{folder}/video.mp4", _painted(pictures, painter))
+        shown = _around_news(pictures, mistakes, video.fps) if mistakes and scoring and scoring.earlier else pictures
+        frames = write_mp4(f"{folder}/video.mp4", _painted(shown, painter))
         storage.copy_whole(f"{folder}/video.mp4", film_path(video, out))
     return frames
 
 
 def film_path(video: FinishedVideo, out: str) -> str:
     return f"{out}/{file_stem(video.name)}.mp4"
+
+
+def _around_news(pictures: Iterable[Backdrop], mistakes: Mistakes, fps: float) -> Iterable[Backdrop]:
+    frames = np.unique(np.concatenate([mistakes.miss_frame, mistakes.false_frame, mistakes.switch_frame]))
+    if len(frames) == 0:
+        warn("it has no mistake that the tracks of --since lack, so all of it is shown", None)
+        return pictures
+    reach = max(SECONDS_AROUND * fps, 1)
+    return (one for one in pictures if np.ptp(np.searchsorted(frames, [one.frame - reach, one.frame + reach + 1e-6])))
 
 
 def _painted(pictures: Iterable[Backdrop], painter: Painter) -> Iterator[Backdrop]:

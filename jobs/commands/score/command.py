@@ -1,18 +1,19 @@
 """`trackfleet score`: a task for each video gives counts, which are summed into scores."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from itertools import zip_longest
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from cluster import Executor, Task, open_executor, tell
-from jobs.commands.options import Address, Columns, LabelledFrames, Videos, Workers, parse_frame_size
+from jobs.commands.options import Address, Columns, LabelledFrames, Videos, Workers
 from jobs.engine.exit_codes import ALL_DONE, SOME_FAILED
 from jobs.engine.preflight import require_lasting
 from jobs.engine.warning_digest import WarningDigest, digested_warnings
+from tracking.core.settings import parse_frame_size
 from tracking.errors import InputError
 
 
@@ -102,8 +103,9 @@ def score_run(
     labelled_frames: str | None = None,
     columns: str | None = None,
     only: Collection[str] = (),
+    keep: Callable[[Any], None] | None = None,
 ) -> int:
-    """Score every video that has truth, print and write the scores, and give the exit code."""
+    """Score every video that has truth, print and write the scores, and give the exit code. `keep` gets the report."""
     from jobs.commands.score.output import as_text, output_folder, write_tables
     from jobs.commands.score.task import score_with_warnings
     from tracking.metrics.pairing import pair_videos
@@ -142,6 +144,8 @@ def score_run(
         return SOME_FAILED
 
     report = report_on(pairing, videos, failures)
+    if keep is not None:
+        keep(report)
     print(json.dumps(report.as_dict(), indent=2) if as_json else as_text(report), flush=True)
     # The first caveats are of the videos that are left out, one each.
     for name, caveat in zip_longest(report.left_out, report.caveats()):

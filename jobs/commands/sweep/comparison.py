@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from jobs.commands.sweep.entries import spelled
 from jobs.commands.sweep.plan import Benchmark
 from jobs.commands.sweep.results import VideoResult, stacked
+from jobs.commands.sweep.variants import spelled
 from jobs.engine.report import counted
 from tracking.metrics.uncertainty import Estimate, estimate_difference, shares_of_difference
 
@@ -103,7 +103,11 @@ def _changes(before: VideoResult, now: VideoResult) -> Iterator[str]:
         return
     for name in sorted(then.keys() | tonight.keys()):
         if then.get(name) != tonight.get(name):
-            was, has = ("unset" if side.get(name) is None else spelled(side[name]) for side in (then, tonight))
+            was, has = ("unset" if side.get(name) is None else _as_given(side[name]) for side in (then, tonight))
             yield f"weights {was[:8]} → {has[:8]}" if name == "weights_sha256" else f"{name} {was} → {has}"
     if before.code_version != now.code_version:
         yield f"code {before.code_version} → {now.code_version}"
+
+
+def _as_given(value: object) -> str:
+    return spelled(tuple(value) if isinstance(value, list) else value)

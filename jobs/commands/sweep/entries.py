@@ -1,40 +1,67 @@
-"""The trackers of a spec: methods with their settings, the points of their grids, and outside results."""
+"""The trackers of a spec: methods with their settings, grids and searches, and outside results."""
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from typing import Any
 
 from jobs.commands.sweep.spec_file import Section
+from jobs.commands.sweep.variants import OPTIONS, Axis, Range, Variants, option_value
 from tracking import storage
-from tracking.core.settings import build_settings
+from tracking.core.plug_ins import PlugInName
 from tracking.errors import InputError, unknown_name
-from tracking.methods import METHODS, Method, find_method
+from tracking.methods import METHODS, find_method
 from tracking.pipeline.config import TrackerConfig
 from tracking.postprocess.settings import FinishSettings
-from tracking.storage.retries import retried
-from tracking.weights.shipped import FOLDERS, file_name, shipped_path
 
 MAX_GRID_POINTS = 1000
-ENTRY_KEYS = ("method", "weights", "set", "grid", "results")
+SEARCH_KEYS = ("trials", "held_out", "at_once", "seed")
+ENTRY_KEYS = ("method", "weights", "set", "grid", "search", "results", *SEARCH_KEYS)
+
+
+@dataclass(frozen=True)
+class Search:
+    axes: Mapping[str, Axis]
+    trials: int = 40
+    held_out: float | tuple[str, ...] = 0.5  # a share of the videos, or their names
+    at_once: int = 4
+    """Trials that are chosen before any of them is heard from. The workers have no say, so the search repeats."""
+    seed: int = 0
 
 
 @dataclass(frozen=True)
 class SweepEntry:
-    """One tracker of a sweep. Nights know it by its name, which holds a grid's values and no other setting."""
+    """One tracker of a sweep. Nights know it by its name, which holds a point's values and no other setting."""
 
     name: str
-    config: TrackerConfig | None = None  # none for outside results
-    changes: Mapping[str, str] = field(default_factory=dict)  # the settings that the spec gives, as `--set` takes them
-    weights: str | None = None
+    variants: Variants | None = None  # none for outside results
+    config: TrackerConfig | None = None
+    changes: Mapping[str, str] = field(default_factory=dict)  # all that the spec gives, as the command line takes it
     results: Mapping[str, str] = field(default_factory=dict)  # folders by DATASET or DATASET/DETECTIONS
-    grid_of: str | None = None
-    point: Mapping[str, str] = field(default_factory=dict)  # its values of the grid's settings
+    grid_of: str | None = None  # the entry of whose grid or search this is a point
+    point: Mapping[str, str] = field(default_factory=dict)  # its values of what is varied
+    search: Search | None = None
+    lowest_score: float = math.inf  # of every min_score of the entry and its points
 
     @property
     def method(self) -> str:
         return self.name if self.config is None else self.config.method.name
+
+    @property
+    def weights(self) -> str | None:
+        return None if self.variants is None else self.variants.place_of(self.changes.get("weights"))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {key: option_value(key, text) for key, text in self.changes.items() if key in OPTIONS}
+
+    def at(self, point: Mapping[str, str]) -> "SweepEntry":
+        assert self.variants is not None
+        point, changes = dict(sorted(point.items())), {**self.changes, **point}
+        name = " ".join([self.name, *(f"{key}={value}" for key, value in point.items())])
+        config = self.variants.config(changes)
+        return replace(self, name=name, config=config, changes=changes, grid_of=self.name, point=point, search=None)
 
 
 def read_entries(
@@ -45,13 +72,13 @@ def read_entries(
     names, entries = list(dict.fromkeys([*methods, *tables.values])), []
     if not names and "methods" not in top.values:
         top.mistakes.add("", 'names no method; add a line such as methods = ["kalman"] above the first [table]')
-    homes = {**{key: f"in set or grid, as in set = {{ {key} = ... }}" for key in _setting_names()}, **homes}
+    homes = {**homes, **{key: f"in set or grid, as in set = {{ {key} = ... }}" for key in _setting_names()}}
     for name in names:
         own = tables.section(name).with_keys(ENTRY_KEYS, homes)
         with top.mistakes.caught(own.where if name in tables.values else "methods"):
             if not name.strip() or "=" in name or not name.isprintable():
                 raise InputError(f"{name!r} cannot name an entry; use plain text with no =")
-            if name not in (*methods, *METHODS) and not own.values.keys() & {"method", "results"}:
+            if name not in (*methods, *METHODS) and ":" not in name and not own.values.keys() & {"method", "results"}:
                 raise InputError(f'{unknown_name("method", name, METHODS)} For a name of your own, add method = "..."')
             entries += [_outside(name, own, datasets)] if "results" in own.values else _with_grid(name, own)
     return entries, names
@@ -59,7 +86,7 @@ def read_entries(
 
 def _setting_names() -> list[str]:
     kinds = [FinishSettings, *(method.module("settings").Settings for method in METHODS.values())]
-    return [setting.name for kind in kinds for setting in fields(kind)]
+    return [*OPTIONS, *(setting.name for kind in kinds for setting in fields(kind) if setting.name not in ENTRY_KEYS)]
 
 
 def _outside(name: str, own: Section, datasets: Collection[str]) -> SweepEntry:
@@ -76,59 +103,41 @@ def _outside(name: str, own: Section, datasets: Collection[str]) -> SweepEntry:
 
 def _with_grid(name: str, own: Section) -> list[SweepEntry]:
     """Return an entry and then the points of its grid, which are measured against it."""
-    method, weights = find_method(own.get("method", str) or name), _weights(own)
+    method = own.get("method", str) or name
+    is_beside = ":" in method and storage.is_plain_path(own.folder)
+    variants = Variants(find_method(PlugInName.beside(method, own.folder) if is_beside else method))
     fixed, varied = own.section("set").with_keys(), own.section("grid").with_keys()
-    changes = {
-        key: text for key, value in fixed.values.items() if (text := _spelled(method, fixed, key, value)) is not None
-    }
-    axes = {key: axis for key in varied.values if (axis := _axis(method, varied, key))}
+    given = [(own, "weights")] * (own.get("weights", str) is not None) + [(fixed, key) for key in fixed.values]
+    changes = {key: text for part, key in given if (text := variants.value(part, key, part.values[key])) is not None}
+    axes = {key: axis for key in varied.values if (axis := variants.choices(varied, key))}
     if (size := math.prod(map(len, axes.values()))) > MAX_GRID_POINTS:
         raise InputError(f"its grid has {size:,} points; the most is {MAX_GRID_POINTS:,}")
-    # By its path, since a folder in the current one has no say in what a spec means.
-    place = shipped_path(method.name, weights) if weights in FOLDERS and method.has_weights else weights
-    config = retried(lambda: TrackerConfig.build(method.name, changes, place), weights or name)
-    entries = [SweepEntry(name, config, changes, weights)]
-    for values in product(*axes.values()) if axes else ():
-        point = dict(sorted(zip(axes, values, strict=True)))
-        label = " ".join([name, *(f"{key}={value}" for key, value in point.items())])
-        own_config = TrackerConfig.with_weights(method, config.weights, changes | point)
-        entries.append(SweepEntry(label, own_config, changes | point, weights, grid_of=name, point=point))
-    return entries
+    search = _search(own, variants)
+    scores = (search.axes if search else axes).get("min_score", [])
+    lowest = min([scores.low] if isinstance(scores, Range) else map(float, scores), default=math.inf)
+    lowest = min(lowest, float(changes.get("min_score", math.inf)))
+    entry = SweepEntry(name, variants, variants.config(changes), changes, search=search, lowest_score=lowest)
+    return [entry, *(entry.at(dict(zip(axes, values, strict=True))) for values in product(*axes.values()) if axes)]
 
 
-def _weights(own: Section) -> str | None:
-    """A shipped set's name, or else a path. A folder of weights with that name beside the spec wins."""
-    path, text = own.path("weights"), own.values.get("weights")
-    if path is None or text not in FOLDERS:
-        return path
-    return path if any(name.endswith(file_name("")) for name in storage.file_names(path)) else str(text)
-
-
-def _axis(method: Method, grid: Section, key: str) -> list[str]:
-    values = grid.get(key, list)
-    texts = [text for value in values or [] if (text := _spelled(method, grid, key, value)) is not None]
-    if values == []:
-        grid.mistakes.add(grid.at(key), "is an empty list")
-    if len(set(texts)) < len(texts):
-        grid.mistakes.add(grid.at(key), "has a value twice")
-    return list(dict.fromkeys(texts))
-
-
-def _spelled(method: Method, section: Section, key: str, value: object) -> str | None:
-    """Spell a setting's value in one way, so that 1 and 1.0 name the same entry. None if it is invalid."""
-    with section.mistakes.caught(section.where):
-        return next(spelled(getattr(kind, key)) for kind in _settings(method, {key: value}) if hasattr(kind, key))
-    return None
-
-
-def spelled(value: object) -> str:
-    """Spell a value as the command line takes it."""
-    if isinstance(value, tuple | list):
-        return ",".join(map(spelled, value))
-    if isinstance(value, bool):
-        return str(value).lower()
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def _settings(method: Method, changes: Mapping[str, object]) -> list[Any]:
-    return build_settings(changes, method.module("settings").Settings, FinishSettings)
+def _search(own: Section, variants: Variants) -> Search | None:
+    if "search" not in own.values:
+        for key in own.values.keys() & SEARCH_KEYS:
+            own.mistakes.add(own.where, f"{key} is for a search; add one, as in search = {{ min_iou = [0.1, 0.3] }}")
+        return None
+    if "grid" in own.values:
+        raise InputError("has a grid and a search; a search takes lists of choices too")
+    space = own.section("search").with_keys(homes=None)
+    for key in space.values.keys() & {"trials", "held_out", "at_once"}:
+        raise InputError(f"{key} belongs beside search, not in it")
+    if not space.values:
+        raise InputError("its search varies nothing; write search = { min_iou = { low = 0.1, high = 0.5 } }")
+    given: dict[str, Any] = {}
+    for key, least, most in (("trials", 1, MAX_GRID_POINTS), ("at_once", 1, MAX_GRID_POINTS), ("seed", 0, 2**32 - 1)):
+        if (count := own.get(key, int)) is not None and not least <= given.setdefault(key, count) <= most:
+            own.mistakes.add(own.at(key), f"must be from {least} to {most:,}, not {count}")
+    if isinstance(own.values.get("held_out"), list | str):
+        given["held_out"] = tuple(own.texts("held_out") or ())
+    elif (share := own.get("held_out", float)) is not None and not 0 < given.setdefault("held_out", share) < 1:
+        own.mistakes.add(own.at("held_out"), f"is a share between 0 and 1, or a list of videos, not {share:g}")
+    return Search({key: axis for key in space.values if (axis := variants.axis(space, key))}, **given)

@@ -6,12 +6,16 @@ from datetime import datetime
 from functools import cached_property
 
 from jobs.commands.sweep.assessments import Assessment, Status
+from jobs.commands.sweep.commands import film_command
 from jobs.commands.sweep.comparison import comparable
 from jobs.commands.sweep.grids import GridChoice, choose_from_grids
 from jobs.commands.sweep.history import Past
+from jobs.commands.sweep.night import Night
 from jobs.commands.sweep.plan import Benchmark, Plan, benchmark_name
+from jobs.commands.sweep.search import SearchResult
 from jobs.engine.exit_codes import ALL_DONE, REGRESSION, SOME_FAILED
 from jobs.engine.report import some_of
+from tracking import storage
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,8 @@ class Findings:
     git_commit: str | None
     past: Past
     assessments: list[Assessment]
+    searches: list[SearchResult]
+    out: str
 
     def having(self, status: Status) -> list[Assessment]:
         return [assessment for assessment in self.assessments if assessment.status == status]
@@ -36,7 +42,28 @@ class Findings:
 
     @property
     def exit_code(self) -> int:
-        return REGRESSION if self.having(Status.REGRESSION) else SOME_FAILED if self.failed else ALL_DONE
+        return REGRESSION if self.having(Status.REGRESSION) else SOME_FAILED if self.failed_count else ALL_DONE
+
+    @property
+    def failed_count(self) -> int:
+        return len(self.failed) + sum(len(search.failed) for search in self.searches)
+
+    def film(self, assessment: Assessment, video: str, beside_baseline: bool = False) -> str | None:
+        """The command that films a video's mistakes which its reference, or else the baseline, does not make."""
+        trial, run = assessment.trial, assessment.result.run
+        if run is None:
+            return None
+        if beside_baseline:
+            baseline = next(one for one in self.of(trial.benchmark) if one.trial.entry.name == self.plan.baseline)
+            return film_command(trial, run, video, baseline.result.run or baseline.trial.results)
+        earlier = Night(self.out, self.past.references[trial.key][video].night).run_of(trial).url
+        return film_command(trial, run, video, earlier if storage.exists(f"{earlier}/run.json") else None)
+
+    @cached_property
+    def filmed_nights(self) -> set[datetime]:
+        """The nights that a drop is measured from. Their tracks show which mistakes are new."""
+        dropped = [one.trial.key for one in self.assessments if one.has_dropped]
+        return {video.night for key in dropped for video in self.past.references[key].values()}
 
     @cached_property
     def grids(self) -> list[GridChoice]:

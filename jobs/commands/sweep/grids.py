@@ -1,15 +1,12 @@
 """The best point of each grid, what picking it is worth on other videos, and each setting's effect."""
 
-import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from jobs.commands.sweep.entries import spelled
 from jobs.commands.sweep.plan import Benchmark, Trial
 from jobs.commands.sweep.results import TrialResult, stacked
-from tracking import storage
 from tracking.metrics.uncertainty import Estimate, estimate_difference, pick_without_each
 
 
@@ -60,19 +57,3 @@ def _choice(family: Sequence[TrialResult]) -> GridChoice:
         failed=sum(bool(point.failures) for point in family[1:]),
         effects=effects,
     )
-
-
-def track_options(trial: Trial) -> str:
-    """The options with which `trackfleet track` gives this trial's tracks."""
-    entry, benchmark = trial.entry, trial.benchmark
-    words = ["--method", entry.method]
-    for key, value in entry.changes.items():
-        words += ["--set", f"{key}={value}"]
-    for flag, place in (("--weights", entry.weights), ("--detections", benchmark.detections_option)):
-        words += [] if place is None else [flag, storage.without_credentials(place)]
-    for options in (benchmark.dataset.perception, benchmark.dataset.reading):
-        for option in fields(options):
-            if (value := getattr(options, option.name)) != option.default:
-                text = spelled(value).replace(",", "x") if option.name == "frame_size" else spelled(value)
-                words += [f"--{option.name.replace('_', '-')}", text]
-    return shlex.join(words)

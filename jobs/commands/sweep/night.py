@@ -4,11 +4,12 @@ import hashlib
 import json
 import re
 import shutil
-from collections.abc import Sequence
+import uuid
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Self
+from typing import Any, Self
 
 from cluster import tell
 from jobs.commands.sweep.plan import Trial
@@ -35,10 +36,15 @@ def nights_in(folder: str, suffix: str = "") -> list[datetime]:
     return sorted(nights)
 
 
+class NightTaken(Exception):
+    """Another call has resumed this night. A lock would outlive a killed call, so the earlier one gives way."""
+
+
 @dataclass(frozen=True)
 class Night:
     out: str
     began: datetime
+    holder: str = field(default_factory=lambda: uuid.uuid4().hex)  # this call
 
     @property
     def url(self) -> str:
@@ -48,44 +54,58 @@ class Night:
     def open(cls, out: str, finished: Sequence[datetime], code_version: str) -> Self:
         """Resume the unfinished night, or else start a new one. A night is finished once it is in the history."""
         begun = nights_in(f"{out}/nights")
-        if begun and (not finished or begun[-1] > finished[-1]):
-            night = cls(out, begun[-1])
-            tell(f"resuming the night of {night.began:%Y-%m-%d %H:%M} UTC")
-            if night._code_version() == code_version:
-                return night
+        if not begun or (finished and begun[-1] <= finished[-1]):
+            return cls.begin(out, finished, code_version)
+        night = cls(out, begun[-1])
+        tell(f"resuming the night of {night.began:%Y-%m-%d %H:%M} UTC")
+        if (earlier := night._state().get("code_version")) != code_version:
+            night._hold(earlier)  # first, so that a call which is still at work gives way
             tell("note: other code began it, so all of it is tracked again")
             for part in ("runs", "perception"):
                 remove_folder(f"{night.url}/{part}")
-        else:
-            # Nights keep their order even if the clock is set back.
-            night = cls(out, max([datetime.now(UTC), *(last + timedelta(microseconds=1) for last in finished[-1:])]))
-        state = {"format_version": FORMAT_VERSION, "code_version": code_version}
-        storage.write_whole(f"{night.url}/night.json", json.dumps(state).encode())
+        night._hold(code_version)
         return night
+
+    @classmethod
+    def begin(cls, out: str, finished: Sequence[datetime], code_version: str) -> Self:
+        # Nights keep their order even if the clock is set back.
+        earlier = [*finished[-1:], *nights_in(f"{out}/nights")[-1:]]
+        night = cls(out, max([datetime.now(UTC), *(last + timedelta(microseconds=1) for last in earlier)]))
+        night._hold(code_version)
+        return night
+
+    def check_held(self) -> None:
+        if self._state().get("holder") != self.holder:
+            raise NightTaken
+
+    def _hold(self, code_version: str | None) -> None:
+        state = {"format_version": FORMAT_VERSION, "code_version": code_version, "holder": self.holder}
+        storage.write_whole(f"{self.url}/night.json", json.dumps(state).encode())
 
     def run_of(self, trial: Trial) -> RunFolder:
         dataset, detections, entry = trial.key
         return RunFolder("/".join([self.url, "runs", *map(_folder_name, (dataset, detections or "default", entry))]))
 
-    def clear_older(self, keep: int) -> None:
+    def clear_older(self, keep: int, spared: Callable[[datetime], bool]) -> None:
         """Remove the runs of all but the latest `keep` nights, this one included. The history stays."""
         try:
             for began in [began for began in nights_in(f"{self.out}/nights") if began <= self.began][:-keep]:
-                remove_folder(Night(self.out, began).url)
+                if not spared(began):
+                    remove_folder(Night(self.out, began).url)
         except (OSError, StorageError) as error:
             tell(f"warning: the runs of old nights cannot be removed: {error}")
 
-    def _code_version(self) -> str | None:
+    def _state(self) -> dict[str, Any]:
         url = f"{self.url}/night.json"
         try:
             state = json.loads(storage.read_optional(url) or b"")
-            version, code_version = state["format_version"], state.get("code_version")
+            version = state["format_version"]
         except (ValueError, KeyError, TypeError):
-            return None
+            return {}
         if version != FORMAT_VERSION:
             cause = f"has format {version}, and this trackfleet writes {FORMAT_VERSION}; upgrade, or delete its folder"
             raise InputError(cause, storage.without_credentials(url))
-        return code_version
+        return dict(state)
 
 
 def remove_folder(url: str) -> None:

@@ -1,13 +1,16 @@
 """Turns a spec into its trials. Every input is looked for here, before any work."""
 
+import hashlib
+import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
 
-from jobs.commands.sweep.classes import check_classes
+from jobs.commands.sweep.classes import check_class_map, check_classes
 from jobs.commands.sweep.entries import SweepEntry
 from jobs.commands.sweep.spec import Dataset, read_spec
 from jobs.commands.sweep.spec_file import Mistakes, read_spec_file
@@ -15,6 +18,7 @@ from jobs.commands.track.job import where_truth_is
 from jobs.engine.report import some_of
 from jobs.run.settings import TrackSettings
 from tracking import storage
+from tracking.core.plug_ins import plug_in_version
 from tracking.errors import InputError, InputWarning, unknown_name
 from tracking.formats.discovery import find_videos, survey
 from tracking.formats.source import VideoSource
@@ -23,6 +27,7 @@ from tracking.metrics.rules import DEFAULT_CUTOFF, POINTS, check_rules
 from tracking.metrics.tallies import METRICS, Metric
 from tracking.perception.detectors.revisions import pin_revision
 from tracking.perception.needs import check_available
+from tracking.perception.options import DETECTORS_DEFAULT
 from tracking.storage import look_up
 
 TrialKey = tuple[str, str | None, str]  # dataset, detections and entry: what a trial is known by from night to night
@@ -43,6 +48,7 @@ class Benchmark:
     truth: str
     pairing: Pairing
     has_points: bool
+    runs_detector: bool
     metric: Metric
 
     @property
@@ -78,14 +84,37 @@ class Trial:
         dataset, config = self.benchmark.dataset, self.entry.config
         if config is None:
             return None
-        return TrackSettings(config, dataset.reading, self.benchmark.detections_option, dataset.perception)
+        options, usual = self.entry.options, dataset.perception
+        reading = replace(dataset.reading, stride=options.pop("stride", dataset.reading.stride))
+        if self.benchmark.runs_detector and "min_score" in options:
+            # The detector runs once, at the dataset's own threshold, or else at the lowest that the entry tries.
+            own = DETECTORS_DEFAULT if usual.detector_threshold is None else usual.detector_threshold
+            saved = own if self.entry.lowest_score >= usual.lowest_saved_score else self.entry.lowest_score
+            options["detector_min_score"] = None if saved == options["min_score"] else saved
+        return TrackSettings(config, reading, self.benchmark.detections_option, replace(usual, **options))
+
+    @cached_property
+    def held_out(self) -> list[str]:
+        """The videos that have no say in the entry's search: those named, or a share that is drawn by their names."""
+        names, wanted = [pair.name for pair in self.pairing.pairs], self.entry.search and self.entry.search.held_out
+        if not isinstance(wanted, float):
+            return [name for name in names if any(fnmatchcase(name, each) or name == each for each in wanted or ())]
+        count = min(max(math.ceil(wanted * len(names)), 1), len(names) - 1)
+        return sorted(sorted(names, key=lambda name: hashlib.sha256(name.encode()).digest())[:count])
+
+    @cached_property
+    def choosing(self) -> list[str]:
+        return [pair.name for pair in self.pairing.pairs if pair.name not in self.held_out]
 
     @cached_property
     def described(self) -> dict[str, Any]:
         """All that the spec and the defaults decide, in one flat table."""
         outside: dict[str, Any] = {"settings": {}, "results": storage.without_credentials(self.results or "")}
         described = outside if self.settings is None else self.settings.describe()
-        return {**described.pop("settings"), **described, "class_map": self.benchmark.dataset.class_map}
+        settings = described.pop("settings")
+        if self.entry.config is not None and self.entry.config.method.is_outside:
+            settings |= {**settings.pop("keywords"), "tracker_code": plug_in_version(self.entry.method, "tracker")}
+        return {**settings, **described, "class_map": self.benchmark.dataset.class_map}
 
 
 @dataclass(frozen=True)
@@ -143,9 +172,10 @@ def _benchmark(dataset: Dataset, detections: str | None, out: str) -> Benchmark:
     if len(videos) == len(pairing.pairs) == 1:  # a lone file of truth need not have its video's name
         by_name = {pairing.pairs[0].name: videos[0]}
     kind = _kind_of_truth(pairing)
+    check_class_map(dataset.class_map or {}, videos, dataset.reading, pairing)
     check_rules(dataset.rules or kind, dataset.cutoff)
     metric = _metric(dataset.metric, as_points=(dataset.rules or kind) == POINTS)
-    return Benchmark(dataset, detections, option, by_name, truth, pairing, kind == POINTS, metric)
+    return Benchmark(dataset, detections, option, by_name, truth, pairing, kind == POINTS, runs_detector, metric)
 
 
 def _name_or_path(dataset: Dataset, written: str) -> str:
@@ -209,12 +239,25 @@ def _trials(
 ) -> Iterator[Trial]:
     for entry in entries:
         if entry.config is not None and not _cannot_run(entry, benchmark):
-            yield Trial(benchmark, entry, benchmark.pairing)
+            with mistakes.caught(f"entries.{entry.grid_of or entry.name} on {benchmark.name}"):
+                yield _checked(Trial(benchmark, entry, benchmark.pairing))
         elif entry.name in folders:
             with mistakes.caught(f"entries.{entry.name}.results"):
                 pairing = _counting(pair_videos(folders[entry.name], benchmark.truth), benchmark.dataset)
                 pairing = pairing.with_boxes_as(None, benchmark.dataset.reading.frame_size)
                 yield Trial(benchmark, entry, replace(pairing, without_truth=[]), folders[entry.name])
+
+
+def _checked(trial: Trial) -> Trial:
+    if trial.settings is not None and trial.entry.options:
+        check_available(trial.settings.perception, trial.benchmark.runs_detector)
+    if trial.entry.search is not None and not (trial.held_out and trial.choosing):
+        names = some_of([pair.name for pair in trial.pairing.pairs])
+        raise InputError(f"a search needs some videos to choose on and others held out, and the videos are {names}")
+    varied = {*trial.entry.changes, *(trial.entry.search.axes if trial.entry.search else ())}
+    if "detector_budget" in varied and not trial.benchmark.runs_detector:
+        raise InputError("detector_budget is for a detector, and these videos come with their detections")
+    return trial
 
 
 def _cannot_run(entry: SweepEntry, benchmark: Benchmark) -> bool:

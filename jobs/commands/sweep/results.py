@@ -25,6 +25,7 @@ class VideoResult:
     frames: int | None = None
     seconds: float | None = None  # Of association and finishing. None for outside results.
     task_seconds: float = 0.0
+    perception_seconds: float | None = 0.0  # None if another job saved it. The history does not keep it.
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ class TrialResult:
     @property
     def frames_per_second(self) -> float | None:
         return self.frames / self.seconds if self.frames and self.seconds and not self.failures else None
+
+    @property
+    def cost(self) -> float | None:
+        """A worker's seconds for 1,000 frames: of association, and of perception as far as that is known."""
+        perception = sum(video.perception_seconds or 0 for video in self.videos.values())
+        return None if self.frames_per_second is None else 1000 * (self.seconds + perception) / self.frames
 
 
 def stacked(videos: Mapping[str, VideoResult], names: Iterable[str], label: str | None = None) -> Floats:

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jobs.commands.options import parse_classes, parse_frame_size
+from jobs.commands.options import parse_classes
 from jobs.commands.sweep.entries import ENTRY_KEYS, SweepEntry, read_entries
 from jobs.commands.sweep.spec_file import Section
+from tracking.core.settings import parse_frame_size
 from tracking.errors import InputError, unknown_name
 from tracking.formats.labelled_frames import check_labelled_frames
 from tracking.formats.options import ReadOptions
@@ -42,6 +43,7 @@ _OPTIONS = (
     *_PERCEPTION,
     *_SCORING,
     "detector_budget",
+    "detector_min_score",
     "fast",
     "frame_size",
     "classes",
@@ -116,12 +118,14 @@ def _dataset(name: str, listed: Section, shared: Mapping[str, Any]) -> Dataset |
     if path is None:
         return None
     reading = {key: options.pop(key) for key in (*_READING, "frame_size", "classes") if key in options}
-    perception = {key: options.pop(key) for key in _PERCEPTION if key in options}
+    perception = {key: options.pop(key) for key in (*_PERCEPTION, "detector_min_score") if key in options}
     perception["detector_budget"], perception["runtime"] = savings(
         options.pop("fast", False), options.pop("detector_budget", None), perception.get("runtime")
     )
     options.setdefault("detections", {})
-    return Dataset(name, path, truth, ReadOptions(**reading), PerceptionOptions(**perception), **options)
+    with listed.mistakes.caught(listed.at(name)):
+        return Dataset(name, path, truth, ReadOptions(**reading), PerceptionOptions(**perception), **options)
+    return None
 
 
 def _options(section: Section) -> dict[str, Any]:
@@ -140,6 +144,8 @@ def _option(section: Section, key: str) -> Any:
         return {text: section.resolved(text) for text in section.texts(key) or []}
     if key == "detector_budget":
         return PerceptionOptions(detector_budget=section.values[key]).detector_budget or 1
+    if key == "detector_min_score":
+        return section.values[key]
     if key == "fast":
         return section.get(key, bool)
     if key == "classes":

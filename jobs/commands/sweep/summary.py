@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from jobs.commands.sweep.commands import track_command, track_options
 from jobs.commands.sweep.findings import Findings
-from jobs.commands.sweep.grids import track_options
 from jobs.commands.sweep.plan import Benchmark
 from jobs.commands.sweep.results import TrialResult
-from jobs.commands.sweep.wording import decimals, grid_story, headline, news, when
+from jobs.commands.sweep.wording import decimals, grid_story, headline, news, search_story, when
 from jobs.engine.report import counted
 
 MAX_LISTED = 10
@@ -19,6 +19,7 @@ def summary(findings: Findings) -> str:
     items = [
         f"- **{item.status.capitalize()}**: {_text(item.assessment.trial.name)}: {_text(item.claim)}"
         + "".join(f"\n  - {_text(detail)}" for detail in item.details)
+        + (f"\n  - To film its new mistakes:\n\n        {item.film}" if item.film else "")
         for item in news(findings)
     ]
     blocks.append(_listed(items))
@@ -28,6 +29,9 @@ def summary(findings: Findings) -> str:
     for choice in findings.grids:
         title = f"### The grid of {_text(choice.entry)} on {_text(choice.winner.benchmark.name)}"
         blocks += [title, _text(" ".join(grid_story(choice))), f"    {track_options(choice.winner)}"]
+    for search in findings.searches:
+        title = f"### The search of {_text(search.own.trial.name)}"
+        blocks += [title, _text(" ".join(search_story(search))), f"    {track_command(search.winner.trial)}"]
     if findings.notes:
         blocks += ["### Notes", _listed([f"- {_text(note)}" for note in findings.notes])]
     return "\n\n".join(filter(None, blocks)) + "\n"

@@ -10,6 +10,7 @@ from jobs.commands.sweep.comparison import Comparison
 from jobs.commands.sweep.findings import Findings
 from jobs.commands.sweep.grids import GridChoice
 from jobs.commands.sweep.plan import Benchmark
+from jobs.commands.sweep.search import FEWEST_HELD_OUT, SearchResult
 from jobs.engine.report import counted, some_of
 from tracking.metrics.uncertainty import FEWEST_VIDEOS, Estimate
 
@@ -22,6 +23,7 @@ class News:
     assessment: Assessment
     claim: str
     details: list[str]
+    film: str | None = None  # the command that films the new mistakes of the video that does most harm
 
 
 def when(night: datetime) -> str:
@@ -36,10 +38,10 @@ def decimals(benchmark: Benchmark) -> int:
 
 
 def headline(findings: Findings) -> str:
-    regressions, failed, new = findings.having(Status.REGRESSION), findings.failed, findings.having(Status.NEW)
+    regressions, failed, new = findings.having(Status.REGRESSION), findings.failed_count, findings.having(Status.NEW)
     parts = [counted(len(regressions), "regression")] if regressions else []
     if failed:
-        parts.append(f"{counted(len(failed), 'trial')} failed" + ("" if regressions else ", so no all-clear"))
+        parts.append(f"{counted(failed, 'trial')} failed" + ("" if regressions else ", so no all-clear"))
     if accepted := findings.having(Status.ACCEPTED):
         parts.append(f"{counted(len(accepted), 'drop')} accepted")
     if parts:
@@ -53,7 +55,7 @@ def headline(findings: Findings) -> str:
 
 def news(findings: Findings) -> list[News]:
     """List the night's news, worst first, with the entries themselves before the points of their grids."""
-    told = [item for assessment in findings.assessments for item in _news_of(assessment, findings.plan.baseline)]
+    told = [item for assessment in findings.assessments for item in _news_of(assessment, findings)]
 
     def rank(item: News) -> tuple[int, bool, float]:
         since = item.assessment.since
@@ -66,7 +68,7 @@ def news(findings: Findings) -> list[News]:
     return sorted(told, key=rank)
 
 
-def _news_of(assessment: Assessment, baseline: str | None) -> Iterator[News]:
+def _news_of(assessment: Assessment, findings: Findings) -> Iterator[News]:
     since, failures = assessment.since, assessment.result.failures
     if since is not None and (assessment.has_dropped or assessment.status == Status.BETTER):
         status = Status.ACCEPTED if assessment.is_accepted else Status.REGRESSION
@@ -76,9 +78,13 @@ def _news_of(assessment: Assessment, baseline: str | None) -> Iterator[News]:
         if assessment.trial.results is not None and not assessment.changes:
             changed = "the files in its folder of results"
         claim, details = _told(since, f"since {when(since.night)}")
-        yield News(status if since.is_drop else Status.BETTER, assessment, claim, [*details, f"Changed: {changed}."])
+        film = findings.film(assessment, since.videos[0].video) if since.is_drop else None
+        details.append(f"Changed: {changed}.")
+        yield News(status if since.is_drop else Status.BETTER, assessment, claim, details, film)
     if assessment.beside is not None and assessment.is_behind:
-        yield News(Status.REGRESSION, assessment, *_told(assessment.beside, f"beside the baseline {baseline}"))
+        claim, details = _told(assessment.beside, f"beside the baseline {findings.plan.baseline}")
+        film = findings.film(assessment, assessment.beside.videos[0].video, beside_baseline=True)
+        yield News(Status.REGRESSION, assessment, claim, details, film)
     if failures:
         by_cause: dict[str, list[str]] = {}
         for video, cause in failures.items():
@@ -106,10 +112,10 @@ def _told(comparison: Comparison, against: str) -> tuple[str, list[str]]:
     return claim, details
 
 
-def certainty(difference: Estimate, digits: int) -> str:
+def certainty(difference: Estimate, digits: int, fewest: int = FEWEST_VIDEOS) -> str:
     videos = counted(difference.videos, "video")
     if difference.low is None:
-        return f"Too few videos to tell whether it holds on others: {videos}, and an interval needs {FEWEST_VIDEOS}."
+        return f"Too few videos to tell whether it holds on others: {videos}, and an interval needs {fewest}."
     interval = f"95% interval {difference.low:+.{digits}f} to {difference.high:+.{digits}f} over {videos}"
     if difference.excludes_zero:
         return f"Beyond noise: {interval}."
@@ -132,4 +138,28 @@ def grid_story(choice: GridChoice) -> list[str]:
     if choice.gain is not None and (choice.gain.value or choice.winner.entry.grid_of):
         gain = f"{choice.gain.value:+.{digits}f}"
         lines.append(f"That is {gain} beside {choice.entry} as it is. {certainty(choice.gain, digits)}")
+    return lines
+
+
+def search_story(search: SearchResult) -> list[str]:
+    own = search.own.trial
+    metric, digits = own.benchmark.metric, decimals(own.benchmark)
+
+    def scores(videos: list[str]) -> str:
+        ours, theirs = (search.score(result, videos) for result in (search.winner, search.own))
+        told = ["failed" if score is None else f"{score:.{digits}f}" for score in (ours, theirs)]
+        return f"{metric.name} {told[0]} beside {told[1]} as it is"
+
+    lines = [f"{counted(len(search.points), 'point')} tried on {counted(len(own.choosing), 'video')}."]
+    if failed := search.failed:
+        lines.append(f"{counted(len(failed), 'trial')} failed; the first: {next(iter(failed[0].failures.values()))}.")
+    if search.winner is search.own:
+        return [*lines, f"None beats {own.entry.name} as it is."]
+    lines.append(f"There the winner has {scores(own.choosing)}, which flatters it.")
+    lines.append(f"On the held-out {some_of(own.held_out)}, it has {scores(own.held_out)}.")
+    if (gain := search.gain) is not None:
+        verdict = "The gain is not shown to be real."
+        if gain.excludes_zero:
+            verdict = "The gain is real." if metric.sign * gain.value > 0 else "The winner is worse: keep the entry."
+        lines.append(f"That is {gain.value:+.{digits}f}. {certainty(gain, digits, FEWEST_HELD_OUT)} {verdict}")
     return lines

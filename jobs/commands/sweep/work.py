@@ -8,10 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 from cluster import Executor, Outcome, Task, tell
 from jobs.commands.score.output import write_tables
-from jobs.commands.sweep.night import Night, remove_folder
+from jobs.commands.sweep.costs import PerceptionCosts
+from jobs.commands.sweep.night import Night, NightTaken, remove_folder
 from jobs.commands.sweep.plan import Trial, TrialKey
 from jobs.commands.sweep.results import TrialResult, VideoResult
 from jobs.commands.sweep.task import Measured, score_pair, track_and_score
@@ -21,7 +23,7 @@ from jobs.engine.perceive_task import Perception
 from jobs.engine.preflight import check_cluster, check_nodes
 from jobs.engine.stages import Order, run_stages
 from jobs.engine.warning_digest import WarningDigest
-from jobs.run.folder import RunFolder
+from jobs.run.folder import RunFolder, RunTaken
 from jobs.run.video_record import VideoRecord
 from tracking import storage
 from tracking.errors import InputError
@@ -34,6 +36,7 @@ from tracking.perception.options import PerceptionOptions
 from tracking.pipeline.scoring import report_on
 from tracking.storage import StorageError
 
+HOLD_CHECK_SECONDS = 5.0
 STORAGE_THREADS = 8  # opening and closing a run takes several requests, and there may be thousands of runs
 
 
@@ -55,33 +58,53 @@ class _Step:
         return f"{self.progress.trial.name}, {self.video}"
 
 
-@dataclass(frozen=True)
 class NightWork:
-    night: Night
-    execution: Execution
-    code_version: str
-    earlier: Mapping[TrialKey, Mapping[str, VideoResult]]  # to estimate how long each task takes
-
-    @property
-    def _cache(self) -> str:
-        return storage.absolute(self.execution.cache or f"{self.night.url}/perception")
+    def __init__(
+        self,
+        night: Night,
+        execution: Execution,
+        code_version: str,
+        earlier: Mapping[TrialKey, Mapping[str, VideoResult]],
+    ) -> None:
+        """`earlier` serves to estimate how long each task takes."""
+        self.night, self.execution, self.code_version, self.earlier = night, execution, code_version, earlier
+        self._cache = storage.absolute(execution.cache or f"{night.url}/perception")
+        self._costs, self._perceptions = PerceptionCosts(night.out), set[str]()
+        self._told: set[tuple[str, str, str]] = set()  # benchmark, video and warning
+        self._is_checked, self._held_at = False, time.monotonic()
 
     def run(self, trials: Sequence[Trial], executor: Executor) -> list[TrialResult]:
+        """Raises `NightTaken` as soon as it sees that another call works in the night's folder."""
         with ThreadPoolExecutor(STORAGE_THREADS) as pool:
             opened = list(pool.map(self._open, trials))
         steps = [(_Step(progress, pair.name), pair) for progress in opened for pair in progress.trial.pairing.pairs]
         steps.sort(key=lambda step: self._expected_cost(step[0]), reverse=True)  # so that none runs alone at the end
+        self._perceptions |= {needs.saved.url for step, _ in steps if (needs := self._needs(step))}
         orders = [self._order(step, pair) for step, pair in steps]
-        self._check_cluster(executor, trials, orders)
+        if orders and not self._is_checked:
+            self._check_cluster(executor, trials, orders)
+            self._is_checked = True
         with closing(run_stages(executor, orders, self.execution, "sweeping")) as outcomes:
             for outcome in outcomes:
-                progress = outcome.key.progress
-                progress.outcomes[outcome.key.video] = outcome
-                if outcome.error is not None:
-                    _record_failure(outcome)
-        _tell_warnings(opened)
+                self._take(outcome)
+        self.night.check_held()
+        self._costs.save()
+        _tell_warnings(opened, self._told)
         with ThreadPoolExecutor(STORAGE_THREADS) as pool:
             return list(pool.map(self._close, opened))
+
+    def _take(self, outcome: Outcome) -> None:
+        if outcome.error_type == RunTaken.__name__:
+            raise NightTaken
+        if outcome.error is not None or time.monotonic() - self._held_at > HOLD_CHECK_SECONDS:
+            self.night.check_held()
+            self._held_at = time.monotonic()
+        step = outcome.key
+        step.progress.outcomes[step.video] = outcome
+        if outcome.error is not None:
+            _record_failure(outcome)
+        elif (record := outcome.value.record) is not None and record.perception is not None:
+            self._costs.note(record.perception, record.seconds.get("perceive", 0))
 
     def _open(self, trial: Trial) -> _Progress:
         """Claim a trial's run folder. It starts again if the spec has changed it in the middle of the night."""
@@ -91,6 +114,7 @@ class NightWork:
         perception = as_known_in(self._cache, trial.settings.perception)
         keys = result_keys(videos, replace(trial.settings, perception=perception))
         claim = partial(run.claim, trial.benchmark.dataset.path, keys, trial.settings.describe())
+        self.night.check_held()
         try:
             records = claim()
         except InputError:
@@ -107,6 +131,21 @@ class NightWork:
             return 0, 0
         return math.inf if before is None else before.task_seconds, video.size
 
+    def _needs(self, step: _Step, **changes: Any) -> Perception | None:
+        trial = step.progress.trial
+        if trial.settings is None or (video := trial.benchmark.videos.get(step.video)) is None:
+            return None
+        return Perception.needed(
+            video, trial.settings.reading, replace(step.progress.perception, **changes), self._cache
+        )
+
+    def _shared_needs(self, step: _Step) -> Perception | None:
+        """A trial without appearance takes the boxes and the camera's motion from one that has it."""
+        if (own := self._needs(step)) is None or own.options.appearance != "none":
+            return own
+        others = (self._needs(step, appearance=kind) for kind in ("color", "resnet"))
+        return next((other for other in others if other and other.saved.url in self._perceptions), own)
+
     def _order(self, step: _Step, pair: Pair) -> Order:
         trial, run = step.progress.trial, step.progress.run
         dataset, video = trial.benchmark.dataset, trial.benchmark.videos.get(pair.name)
@@ -115,7 +154,7 @@ class NightWork:
         if run is None or video is None:
             return Order(Task(step, score_pair, (pair, dataset), time_limit=limit, is_small=units <= 1))
         place = self.execution.for_association()
-        needs = Perception.needed(video, dataset.reading, step.progress.perception, self._cache)
+        needs = self._shared_needs(step)
         tracking = (video, trial.settings, needs and needs.saved, place.device, run, step.progress.keys[video.name])
         scoring = (replace(pair, read_tracks=partial(read_results, run.table(video.name))), dataset)
         return Order(Task(step, track_and_score, (*tracking, *scoring), place.gpus, limit, units <= 1), needs)
@@ -152,9 +191,9 @@ class NightWork:
         measured: Measured = outcome.value
         result = VideoResult(self.night.began, scores, {}, measured.truth_digest, trial.described, self.code_version)
         if (record := measured.record) is not None:
-            result = replace(
-                result, input_stamp=record.stamp, frames=record.frames, seconds=record.seconds["associate"]
-            )
+            perception = self._costs.of(record.perception) if record.perception else 0.0
+            result = replace(result, input_stamp=record.stamp, frames=record.frames, perception_seconds=perception)
+            result = replace(result, seconds=record.seconds["associate"])
         return replace(result, task_seconds=outcome.seconds)
 
 
@@ -171,7 +210,7 @@ def _record_failure(outcome: Outcome) -> None:
             progress.run.save_failure(failure)
 
 
-def _tell_warnings(opened: Sequence[_Progress]) -> None:
+def _tell_warnings(opened: Sequence[_Progress], told: set[tuple[str, str, str]]) -> None:
     """Print each oddity of a benchmark once, though every trial gives it, and perhaps on every video."""
     said: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for progress in opened:
@@ -181,5 +220,6 @@ def _tell_warnings(opened: Sequence[_Progress]) -> None:
     for benchmark, by_video in said.items():
         digest = WarningDigest(f"warning: {benchmark}, ")
         for video, warnings in sorted(by_video.items()):
-            digest.add(video, dict.fromkeys(warnings))
+            digest.add(video, dict.fromkeys(each for each in warnings if (benchmark, video, each) not in told))
+            told.update((benchmark, video, each) for each in warnings)
         digest.flush()

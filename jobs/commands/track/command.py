@@ -19,11 +19,11 @@ from jobs.commands.options import (
     WaitForNodes,
     Workers,
     parse_classes,
-    parse_frame_size,
     parse_overrides,
 )
 from jobs.engine.execution import CHUNK_SECONDS, SLOW_CHUNK_SECONDS, TIME_LIMIT_SECONDS, Execution
 from tracking import storage
+from tracking.core.settings import parse_frame_size
 from tracking.errors import InputError
 from tracking.methods import DEFAULT_METHOD, METHODS
 from tracking.perception.options import (
@@ -64,7 +64,9 @@ def track(
         str | None,
         typer.Argument(metavar="INPUT", help="A video, images, detections, a dataset, or a folder or glob of them."),
     ] = None,
-    method: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
+    method: Annotated[
+        str, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}; or your own package.module:name.")
+    ] = DEFAULT_METHOD,
     detections: Annotated[
         str | None, Option(metavar="NAME", help="Which detections: det/NAME.txt of each video, or a file or folder.")
     ] = None,
@@ -86,6 +88,14 @@ def track(
     min_score: Annotated[
         float | None,
         Option(metavar="S", help=f"Drop weaker boxes. Default: {DEFAULT_MIN_SCORE} for a model; otherwise none."),
+    ] = None,
+    detector_min_score: Annotated[
+        str | None,
+        Option(
+            metavar="S",
+            help="Save the detector's boxes from this lower score, or from its `default`, so that runs with several "
+            "values of --min-score share one --cache.",
+        ),
     ] = None,
     tiles: Annotated[
         bool, Option("--tiles", help="Also detect in overlapping tiles, for small objects in large frames.")
@@ -227,8 +237,9 @@ def track(
     changes = parse_overrides(overrides or [])
     # A correction tracks nothing anew: its configuration is only compared with the run's.
     config = configure(method, changes, weights, out) if old is None else TrackerConfig.build(method, changes)
+    budget = savings(fast, detector_budget, runtime)
     perception = PerceptionOptions(
-        detector, appearance.value, image_size, batch_size, min_score, *savings(fast, detector_budget, runtime), tiles
+        detector, appearance.value, image_size, batch_size, min_score, *budget, tiles, detector_min_score
     )
     settings = TrackSettings(
         config, reading, detections, perception, labels and storage.absolute(labels), label_coverage.value

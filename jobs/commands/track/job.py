@@ -1,7 +1,7 @@
 """The driver of `trackfleet track`: finds what is left to do, hands it to the workers, and reports."""
 
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,10 +24,12 @@ from jobs.run.video_record import VideoRecord
 from jobs.run.weights import describe_weights
 from tracking import storage
 from tracking.core import account
+from tracking.core.plug_ins import plug_in_version
 from tracking.errors import InputError
 from tracking.formats.discovery import VideoSource, find_videos
 from tracking.formats.labels import find_labels
 from tracking.formats.truth import TruthSource, find_truth
+from tracking.metrics.report import Report
 from tracking.perception.detectors.revisions import as_known_in, pin_revision, revision_facts
 from tracking.perception.needs import check_available, detector_version, uses_network
 from tracking.perception.options import DEFAULT_DETECTOR
@@ -39,17 +41,22 @@ def run_tracking(
     out: str,
     settings: TrackSettings,
     execution: Execution,
-    score: bool,
+    score: bool | None,
     suggest_next: bool = True,
     cutoff: float | None = None,
+    keep_scores: Callable[[Report], None] | None = None,
 ) -> int:
-    """Track the videos of `source` into the run folder `out`, score them if asked, and give the exit code."""
+    """Track the videos of `source` into the run folder `out`, and give the exit code.
+
+    They are scored if `score` is true, or if it is None and there is ground truth.
+    """
     start = time.monotonic()
     require_lasting(out)
     with digested_warnings():
         videos = find_videos(storage.absolute(source), settings.detections, settings.reading.columns)
     with account.off_the_record():
         truth = where_truth_is(source, videos)
+    score = truth is not None if score is None else score
     if score and truth is None:
         raise InputError("--score needs ground truth, and there is no gt/gt.txt or label_02/ for these videos", source)
     _check_perception(videos, settings, execution)
@@ -97,9 +104,10 @@ def run_tracking(
 
             print()
             first_frame = settings.reading.first_frame
-            exit_code = max(
-                exit_code, score_run(run.url, truth, executor, cutoff=cutoff, detections_first_frame=first_frame)
+            scored = score_run(
+                run.url, truth, executor, cutoff=cutoff, detections_first_frame=first_frame, keep=keep_scores
             )
+            exit_code = max(exit_code, scored)
     if suggest_next:
         report.print_next_step(truth=None if score else truth)
     return exit_code
@@ -144,7 +152,8 @@ def result_keys(videos: Sequence[VideoSource], settings: TrackSettings) -> dict[
     if any(map(_runs_detector, videos)):
         version += "".join(revision_facts(detector or DEFAULT_DETECTOR, settings.perception, settings.reading.classes))
     stamps = {video.name: video.stamp + version if _runs_detector(video) else video.stamp for video in videos}
-    return {name: result_key(stamp, described) for name, stamp in stamps.items()}
+    tracker = plug_in_version(settings.config.method.name, "tracker") if settings.config.method.is_outside else ""
+    return {name: result_key(stamp + tracker, described) for name, stamp in stamps.items()}
 
 
 @dataclass(frozen=True)

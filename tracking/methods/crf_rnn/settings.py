@@ -53,6 +53,7 @@ class Settings:
         high=600,
         format_1=0.0,
         added=True,
+        yields_to="fill_seconds",
     )
 
     def overlap_seconds(self) -> float:

@@ -5,7 +5,6 @@ import numpy as np
 from tracking.association.kalman_filter import Filters
 from tracking.association.matching import assign
 from tracking.association.online import Decision, Frame
-from tracking.association.point_targets import link_shares
 from tracking.association.track_manager import UNCONFIRMED_MISSES, TrackManager
 from tracking.core.arrays import Floats, Ints
 from tracking.geometry.boxes import iou
@@ -20,8 +19,6 @@ NEW_TARGET_STEP = np.array([2.0, 2.0, 0.02, 0.02])
 TURN_REACH = 2.2
 """In a target's own steps: one that bounces straight back is two of them from where it was expected."""
 TURN_SIZE_CHANGE = 0.25
-OVERLAP_ODDS, LEAST_ODDS = 12.0, 3.0
-"""A link's log odds for each unit of IoU, and the odds of one that is made with no overlap."""
 
 
 class BoxTracker:
@@ -40,10 +37,8 @@ class BoxTracker:
         unit = _unit(measured)
         overlap = iou(corner_form(filters.value)[:, None], frame.box[None])
         target, detection = self._match(frame, measured, overlap)
-        odds = np.expm1(OVERLAP_ODDS * overlap)
-        odds[target, detection] += LEAST_ODDS
         filters.update(target, measured[detection], settings.measurement_noise * unit[detection])
-        manager.record(frame, target, detection, link_shares(odds, target, detection))
+        manager.record(frame, target, detection)
 
         born = frame.confidence >= settings.min_confidence
         born[detection] = False

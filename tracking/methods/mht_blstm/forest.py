@@ -1,95 +1,74 @@
 """The track trees, as arrays with a row for each leaf."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from tracking.association.online import Decision
 from tracking.core.arrays import Bools, Floats, Ints, run_bounds
 from tracking.core.identities import NO_TRACK
+from tracking.methods.mht_blstm.independent_set import best_compatible
+from tracking.methods.mht_blstm.pruning import survivors
 
-MISS = -1
-CONVERGED_FRAMES = 3
-MIXERS = np.array([0x1E3779B97F4A7C15, 0x3F58476D1CE4E5B9, 0x14D049BB133111EB, 0x2545F4914F6CDD1D])
-"""Odd multipliers that hash a few detections and a tree into one number."""
+MISS = ROOT = -1
 
 
 @dataclass
 class Forest:
-    """The leaves of all track trees. Each carries its branch through the frames that are still open, oldest first."""
+    """The leaves of all track trees, ordered by tree. Each carries its branch through the open frames, oldest first."""
 
-    tree: Ints
+    tree: Ints  # rising
     track: Ints  # the tree's identity, once its root is final
     score: Floats
-    branch: Ints  # (leaves, open frames) serial numbers of detections, or MISS
+    branch: Ints  # (leaves, open frames) each detection's place in its frame, or MISS
     branch_confidence: Floats
     chosen: Bools  # in the best set
 
     @classmethod
     def empty(cls, depth: int) -> Self:
-        none = np.zeros(0, dtype=np.int64)
-        return cls(none, none, np.zeros(0), np.zeros((0, depth), dtype=np.int64), np.zeros((0, depth)), none > 0)
+        none, branches = np.zeros(0, dtype=np.int64), np.zeros((0, depth), dtype=np.int64)
+        return cls(none, none, np.zeros(0), branches, np.zeros((0, depth)), none > 0)
 
     def __len__(self) -> int:
         return len(self.tree)
 
     def __getitem__(self, rows: Ints) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return type(self)(*(values.take(rows, axis=0) for values in vars(self).values()))
 
-    def grown(self, parent: Ints, new_trees: Ints, serial: Ints, confidence: Floats, gain: Floats) -> Self:
-        """The next forest: a leaf below each parent, then each new root. The last three arguments cover both."""
-
-        def inherited(values: np.ndarray, at_root: float) -> np.ndarray:
-            roots = np.full((len(new_trees), *values.shape[1:]), at_root, dtype=values.dtype)
-            return np.concatenate([values[parent], roots])
-
-        return type(self)(
-            np.concatenate([self.tree[parent], new_trees]),
-            inherited(self.track, NO_TRACK),
-            inherited(self.score, 0) + gain,
-            np.column_stack([inherited(self.branch[:, 1:], MISS), serial]),
-            np.column_stack([inherited(self.branch_confidence[:, 1:], np.nan), confidence]),
-            inherited(self.chosen, False),
+    def grown(self, parent: Ints, taken: Ints, confidence: Floats, gain: Floats) -> Self:
+        """The next forest. All arguments are (new leaves,): in order of parent, and then the ROOTs of new trees."""
+        count, old = len(parent), parent[parent != ROOT]
+        branch, branch_confidence = (
+            np.full((count, self.branch.shape[1]), MISS),
+            np.empty((count, self.branch.shape[1])),
         )
+        branch[: len(old), :-1], branch[:, -1] = self.branch.take(old, axis=0)[:, 1:], taken
+        branch_confidence[: len(old), :-1] = self.branch_confidence.take(old, axis=0)[:, 1:]
+        branch_confidence[:, -1] = confidence
+        tree, track, score = np.arange(len(self), len(self) + count), np.full(count, NO_TRACK), gain.copy()
+        tree[: len(old)], track[: len(old)] = self.tree[old], self.track[old]
+        score[: len(old)] += self.score[old]
+        tree[1:], tree[:1] = np.cumsum(tree[1:] != tree[:-1]), 0
+        return type(self)(tree, track, score, branch, branch_confidence, np.zeros(count, dtype=bool))
 
-    def weights(self) -> Floats:
-        """Scores for the choice of the best set. A tree with an identity must stay, so all its leaves get a lead."""
-        _, tree = np.unique(self.tree, return_inverse=True)
-        lowest = np.full(len(self), np.inf)
-        np.minimum.at(lowest, tree, self.score)
-        return np.where(self.track != NO_TRACK, self.score - lowest[tree] + 100 * self.branch.shape[1], self.score)
+    def choose(self, max_group: int) -> bool:
+        """Find the best set. Says whether it is known to be the best."""
+        self.chosen, exact = best_compatible(self.tree, self.branch, self._weights(), max_group)
+        return exact
 
-    def leader(self) -> Ints:
-        """For each leaf, the chosen leaf of its tree, or -1."""
-        _, tree = np.unique(self.tree, return_inverse=True)
-        leaders = np.full(len(self), -1)
-        leaders[tree[self.chosen]] = np.flatnonzero(self.chosen)
-        return leaders[tree]
+    def survivors(self, max_branches: int, margin: float) -> Bools:
+        is_named, bounds = self.track != NO_TRACK, run_bounds(self.tree)
+        return survivors(bounds, self.branch, self._weights(), self.chosen, is_named, max_branches, margin)
 
-    def survivors(self, max_branches: int, margin: float) -> Ints:
-        """The rows left by N-scan pruning (agree with the best set on the oldest frame) and by a cap on leaves."""
-        leader, oldest = self.leader(), self.branch[:, 0]
-        agrees = np.where(leader >= 0, oldest == oldest[leader], (oldest == MISS) & (self.track == NO_TRACK))
-        rows = np.flatnonzero(agrees & ((leader < 0) | (self.score > self.score[leader] - margin)))
-        rows = rows[np.lexsort((-self.score[rows], ~self.chosen[rows], self.tree[rows]))]
-        rows = rows[~self._converged(rows, leader)]
-        bounds = run_bounds(self.tree[rows])
-        return rows[np.arange(len(rows)) - np.repeat(bounds[:-1], np.diff(bounds)) < max_branches]
+    def _weights(self) -> Floats:
+        """A tree with an identity must stay in the best set, so all its leaves get a lead."""
+        lowest = np.minimum.reduceat(self.score, run_bounds(self.tree)[:-1])[self.tree]
+        return np.where(self.track != NO_TRACK, self.score - lowest + 100 * self.branch.shape[1], self.score)
 
-    def _converged(self, rows: Ints, leader: Ints) -> Bools:
-        """Leaves that end like a better one, which will stay ahead: of their own tree, or for a losing tree of any."""
-        ending = self.branch[:, -CONVERGED_FRAMES:] @ MIXERS[: min(CONVERGED_FRAMES, self.branch.shape[1])]
-        repeated = np.ones(len(rows), dtype=bool)
-        repeated[np.unique(ending[rows] + self.tree[rows] * MIXERS[-1], return_index=True)[1]] = False
-        shadowing = (leader[rows] < 0) & np.isin(ending[rows], ending[self.chosen], kind="sort")
-        return (repeated | shadowing) & (self.branch[rows, -1] != MISS)
-
-    def decisions(self, next_track: int) -> tuple[list[Decision], int]:
-        """The oldest frame's identities. A chosen tree whose root is in that frame gets the next one."""
-        final = np.flatnonzero(self.chosen & (self.branch[:, 0] != MISS))
+    def name_roots(self, frame: int, next_track: int) -> tuple[Ints, int]:
+        """The chosen leaves with a detection in this open frame. A tree whose root is there gets the next identity."""
+        final = np.flatnonzero(self.chosen & (self.branch[:, frame] != MISS))
         for leaf in final[self.track[final] == NO_TRACK]:
             self.track[self.tree == self.tree[leaf]] = next_track
             next_track += 1
-        columns = self.branch[final, 0], self.track[final], self.branch_confidence[final, 0]
-        return [Decision(*row) for row in zip(*(column.tolist() for column in columns), strict=True)], next_track
+        return final, next_track

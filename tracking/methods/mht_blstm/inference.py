@@ -1,10 +1,12 @@
 """Tracking by multiple hypotheses: grow the trees, choose the best set, and make the oldest frame final."""
 
 import warnings
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 import torch
+from scipy.special import log_expit
 
 from tracking.association.calibration import Calibration
 from tracking.association.online import Decision, Frame, run_online
@@ -12,20 +14,19 @@ from tracking.core.arrays import Bools, Floats, Ints
 from tracking.core.identities import NO_TRACK, Identities
 from tracking.core.observations import Observations
 from tracking.errors import InputWarning
-from tracking.methods.mht_blstm.forest import MISS, Forest
-from tracking.methods.mht_blstm.independent_set import best_compatible
-from tracking.methods.mht_blstm.kinematics import MOTION_FEATURES, Kinematics, Sightings
+from tracking.methods.mht_blstm import kinematics
+from tracking.methods.mht_blstm.forest import MISS, ROOT, Forest
+from tracking.methods.mht_blstm.gating import candidates
 from tracking.methods.mht_blstm.memories import Memories
-from tracking.methods.mht_blstm.networks import MAX_ZERO_STEPS, Model
+from tracking.methods.mht_blstm.networks import LINK, MAX_ZERO_STEPS, REAL, Model
+from tracking.methods.mht_blstm.scores import affordable, gains
 from tracking.methods.mht_blstm.settings import Settings
+from tracking.methods.mht_blstm.sightings import Sightings
 
-LIKELY = 0.7
-"""A detection that the best set explains this well starts no tree."""
-SURE = 0.85
-"""A link this likely needs no alternative, unless another tree wants the same detection."""
-SCORE_MARGIN = 4.0
 ROOT_MISSES = 3
 """A tree that has no identity yet is given up after this many misses in a row, unless it is in the best set."""
+SLOWEST_STEP_SECONDS = 1.0
+"""A time-lapse is tracked as if it were played at this pace."""
 
 
 def associate(video: Observations, model: Model, settings: Settings) -> Identities:
@@ -40,110 +41,114 @@ def raw_identities(video: Observations, model: Model, settings: Settings) -> tup
 
 class Tracker:
     def __init__(self, model: Model, settings: Settings) -> None:
-        self._settings = settings
-        self._forest, self._memories = Forest.empty(settings.n_scan + 1), Memories(model, settings.cues)
-        self._kinematics: Kinematics | None = None
+        self._model, self._settings = model, settings
+        self._next_track, self._has_warned = 0, False
         self._seen: Sightings | None = None
-        self._next_tree = self._next_track = 0
-        self._has_warned = False
-        # A tree must be able to pay for itself before its root is final.
-        self._birth_cost = min(settings.birth_cost, 0.6 * (settings.n_scan + 1))
 
     def step(self, frame: Frame) -> list[Decision]:
         """One frame of multiple hypothesis tracking (Kim et al., section 3)."""
         decisions = self.flush() if frame.after_cut else []
-        skipped, pace = min(frame.steps - 1, self._settings.n_scan + 1), frame.elapsed / frame.steps
+        pace = min(frame.elapsed / frame.steps, SLOWEST_STEP_SECONDS)
+        if self._seen is None:
+            self._begin(pace)
+        skipped = min(frame.steps - 1, self._depth)
         for _ in range(skipped):
             decisions += self._advance(replace(frame.only(np.zeros(0, dtype=int)), elapsed=pace, steps=1, affine=None))
-        rest = replace(frame, elapsed=frame.elapsed - skipped * pace, steps=frame.steps - skipped)
-        return decisions + self._advance(rest.only(np.flatnonzero(frame.confidence >= self._settings.weak_confidence)))
+        rest = frame.only(np.flatnonzero(frame.confidence >= self._settings.weak_confidence))
+        steps = frame.steps - skipped
+        return decisions + self._advance(replace(rest, elapsed=pace * steps, steps=steps))
 
     def flush(self) -> list[Decision]:
-        best, decisions = self._forest[np.flatnonzero(self._forest.chosen)], []
-        for _ in range(self._settings.n_scan):
-            best.branch, best.branch_confidence = best.branch[:, 1:], best.branch_confidence[:, 1:]
-            decisions += self._decide(best)
-        self._forest, self._kinematics, self._seen = Forest.empty(self._settings.n_scan + 1), None, None
-        return decisions
+        open_frames = range(1, self._depth) if self._seen is not None else []
+        self._seen = None
+        return [decision for frame in open_frames for decision in self._decide(self._forest, frame)]
+
+    def _begin(self, pace: float) -> None:
+        self._depth = self._settings.frames_waited(pace) + 1
+        self._forest, self._states = Forest.empty(self._depth), np.zeros(0, kinematics.STATE)
+        self._memories = Memories(self._model, self._settings.cues)
+        self._serials = deque([np.zeros(0, dtype=int)] * self._depth, maxlen=self._depth)
+        self._birth_cost = affordable(self._settings.birth_cost, self._depth, self._model.is_first)
 
     @torch.inference_mode()
     def _advance(self, frame: Frame) -> list[Decision]:
+        settings = self._settings
         seen = self._seen = Sightings.of(frame, self._seen)
-        kinematics = self._kinematics or Kinematics.newborn(seen, np.zeros(0, dtype=int))
-        kinematics.predict(frame)
-        row, detection, motion, probability = self._gated(kinematics, seen)
-        missing, born = self._alternatives(kinematics, frame, row, detection, probability)
+        self._serials.append(frame.serial)
+        kinematics.predict(self._states, seen)
+        by_appearance = settings.cues != "motion" and not self._model.is_first
+        row, detection, motion = candidates(self._states, seen, settings.max_gap_seconds, by_appearance)
+        log_chance = log_expit(self._logits(frame, row, detection, motion))
+        chance = np.exp(log_chance[:, LINK] if self._model.is_first else log_chance[:, LINK] + log_chance[:, REAL])
+        pair = np.flatnonzero(chance > settings.gate)
+        missing, born = self._alternatives(frame, row[pair], detection[pair], chance[pair])
 
         # The new leaves: those that take a detection, those that miss, and the roots of new trees.
-        parent = np.concatenate([row, missing, np.full(len(born), -1)])
-        taken = np.concatenate([detection, np.full(len(missing), MISS), born])
-        linking = np.concatenate([np.log(probability), np.zeros(len(missing)), np.full(len(born), -self._birth_cost)])
-        confidence = np.append(probability, np.full(len(parent) - len(row), np.nan))
-        serial, reward = np.append(frame.serial, MISS)[taken], np.append(frame.confidence**2, 0)[taken]
-        trees = self._next_tree + np.arange(len(born))
-        self._next_tree += len(born)
-        forest = self._forest.grown(parent[parent >= 0], trees, serial, confidence, linking + reward)
+        parent = np.concatenate([row[pair], missing])
+        order = np.argsort(parent, kind="stable")
+        parent = np.concatenate([parent[order], np.full(len(born), ROOT)])
+        pair = np.concatenate([np.concatenate([pair, np.full(len(missing), -1)])[order], np.full(len(born), -1)])
+        linked = np.flatnonzero(pair >= 0)
+        taken = np.full(len(parent), MISS)
+        taken[linked], taken[len(order) :] = detection[pair[linked]], born
+        forest = self._grown(frame, parent, taken, linked, log_chance[pair[linked]])
 
-        self._choose(forest)
-        decisions = self._decide(forest)
-        kept = np.sort(forest.survivors(self._settings.max_branches, SCORE_MARGIN))
-        self._forest = forest[kept]
-        self._follow(kinematics, seen, parent[kept], taken[kept], motion[kept[kept < len(row)]])
-        return decisions
-
-    def _gated(self, kinematics: Kinematics, seen: Sightings) -> tuple[Ints, Ints, Floats, Floats]:
-        """The pairs that pass the geometric gate, then the neural one: leaf, detection, features, probability."""
-        row, detection, motion = kinematics.candidates(seen)
-        embeddings = None if seen.frame.embeddings is None else seen.frame.embeddings[detection]
-        probability = self._memories.probability(row, motion, embeddings)
-        recent = (kinematics.unseen <= self._settings.max_gap_seconds) | (kinematics.misses <= 1)
-        passed = (probability > self._settings.gate) & recent[row]
-        return row[passed], detection[passed], motion[passed], probability[passed]
-
-    def _alternatives(
-        self, kinematics: Kinematics, frame: Frame, row: Ints, detection: Ints, probability: Floats
-    ) -> tuple[Ints, Ints]:
-        """The leaves that get a missed-detection branch, and the detections that start a tree."""
-        forest, settings = self._forest, self._settings
-        sure = probability > SURE
-        explained = np.zeros(len(frame.box), dtype=bool)
-        explained[detection[(probability > LIKELY) & forest.chosen[row]]] = True
-        # Some tree's claim is enough to tell whether all claims on a detection come from one tree.
-        claimant = np.zeros(len(frame.box), dtype=np.int64)
-        claimant[detection] = forest.tree[row]
-        disputed = np.bincount(detection[claimant[detection] != forest.tree[row]], minlength=len(frame.box)) > 0
-        may_miss = self._alive(kinematics)
-        may_miss[row[sure & ~disputed[detection]]] = False
-        return np.flatnonzero(may_miss), np.flatnonzero(~explained & (frame.confidence >= settings.min_confidence))
-
-    def _alive(self, kinematics: Kinematics) -> Bools:
-        forest = self._forest
-        still_open = (forest.branch[:, 1:] != MISS).any(axis=1)
-        waiting = (forest.track != NO_TRACK) & (kinematics.unseen <= self._settings.max_gap_seconds)
-        hopeful = forest.chosen | (forest.track != NO_TRACK) | (kinematics.misses <= ROOT_MISSES)
-        return (still_open | waiting) & hopeful
-
-    def _choose(self, forest: Forest) -> None:
-        forest.chosen, exact = best_compatible(forest.tree, forest.branch, forest.weights(), self._settings.max_group)
-        if not (exact or self._has_warned):
+        if not (forest.choose(settings.max_group) or self._has_warned):
             self._has_warned = True
             message = "a crowd made too many conflicts to solve exactly, so some were settled greedily; see max_group"
             warnings.warn(message, InputWarning, stacklevel=2)
-
-    def _decide(self, forest: Forest) -> list[Decision]:
-        decisions, self._next_track = forest.decisions(self._next_track)
+        decisions = self._decide(forest, 0)
+        kept = self._living(forest, parent, forest.survivors(settings.max_branches, settings.margin))
+        self._forest = forest[kept]
+        self._descend(seen, parent[kept], taken[kept], pair[kept], motion)
         return decisions
 
-    def _follow(self, kinematics: Kinematics, seen: Sightings, parent: Ints, taken: Ints, motion: Floats) -> None:
-        """Bring the surviving leaves' filters and LSTM states up to this frame. The first rows took a detection."""
-        born = Kinematics.newborn(seen, taken[parent < 0])
-        kinematics = self._kinematics = kinematics.grown(parent[parent >= 0], born)
-        hit = np.arange(len(motion))
-        kinematics.update(hit, seen, taken[hit])
-        missed = np.flatnonzero((taken == MISS) & (kinematics.misses <= MAX_ZERO_STEPS))
-        self._memories.inherit(parent)
-        inputs = np.vstack([motion, np.zeros((len(missed), MOTION_FEATURES.width), dtype=motion.dtype)])
-        self._memories.remember_motion(np.concatenate([hit, missed]), inputs)
-        if seen.frame.embeddings is not None:
-            detected = np.flatnonzero(taken != MISS)
-            self._memories.remember_embeddings(detected, seen.frame.embeddings[taken[detected]])
+    def _logits(self, frame: Frame, row: Ints, detection: Ints, motion: Floats) -> Floats:
+        return self._memories.logits(row, motion, None if frame.embeddings is None else frame.embeddings[detection])
+
+    def _alternatives(self, frame: Frame, row: Ints, detection: Ints, chance: Floats) -> tuple[Ints, Ints]:
+        """The leaves that get a missed-detection branch, and the detections that start a tree."""
+        forest, settings, tree = self._forest, self._settings, self._forest.tree[row]
+        sure = chance > settings.sure_link
+        is_born = frame.confidence >= settings.min_confidence
+        is_born[detection[(chance > settings.explaining_link) & forest.chosen[row]]] = False
+        # Some tree's claim is enough to tell whether all claims on a detection come from one tree.
+        claimant, is_disputed = np.zeros(len(frame.box), dtype=np.int64), is_born.copy()
+        claimant[detection] = tree
+        is_disputed[detection[claimant[detection] != tree]] = True
+        may_miss = forest.chosen | (forest.track != NO_TRACK) | (self._states["misses"] <= ROOT_MISSES)
+        may_miss[row[sure & ~is_disputed[detection]]] = False
+        return np.flatnonzero(may_miss), np.flatnonzero(is_born)
+
+    def _grown(self, frame: Frame, parent: Ints, taken: Ints, linked: Ints, log_chance: Floats) -> Forest:
+        """Score the new leaves. `linked` are those that add a detection to a parent, with the networks' answers."""
+        gain, confidence = -self._birth_cost * (parent == ROOT), np.full(len(parent), np.nan)
+        reward, gain[linked] = gains(frame, taken[linked], log_chance, self._depth)
+        confidence[linked] = np.exp(log_chance[:, LINK])
+        gain += np.append(reward, 0)[taken]
+        return self._forest.grown(parent, taken, confidence, gain)
+
+    def _living(self, forest: Forest, parent: Ints, kept: Bools) -> Ints:
+        """The `kept` leaves, but for the trees that have no open detection and have waited long enough for one."""
+        is_waiting = np.append(self._states["unseen"] <= self._settings.max_gap_seconds, False)[parent]
+        is_active = is_waiting | (forest.branch[:, 1:].max(axis=1, initial=MISS) != MISS)
+        return np.flatnonzero(kept & (np.bincount(forest.tree, kept & is_active) > 0)[forest.tree])
+
+    def _decide(self, forest: Forest, frame: int) -> list[Decision]:
+        final, self._next_track = forest.name_roots(frame, self._next_track)
+        serial = self._serials[frame][forest.branch[final, frame]]
+        columns = serial, forest.track[final], forest.branch_confidence[final, frame]
+        return list(map(Decision._make, zip(*(column.tolist() for column in columns), strict=True)))
+
+    def _descend(self, seen: Sightings, parent: Ints, taken: Ints, pair: Ints, motion: Floats) -> Bools:
+        """Bring the surviving leaves' states up to this frame. Gives those whose motion LSTM took a step."""
+        self._states = kinematics.descendants(self._states, seen, parent, taken, self._forest.branch_confidence[:, -1])
+        stepping = (parent != ROOT) & (self._states["misses"] <= MAX_ZERO_STEPS)
+        embeddings = None if seen.frame.embeddings is None else _or_zeros(seen.frame.embeddings, taken)
+        self._memories.descend(parent, stepping, _or_zeros(motion, pair[stepping]), embeddings)
+        return stepping
+
+
+def _or_zeros(table: Floats, rows: Ints) -> Floats:
+    """These rows of a table, with zeros for -1."""
+    return np.concatenate([table, np.zeros((1, table.shape[1]), table.dtype)]).take(rows, axis=0)

@@ -3,55 +3,56 @@
 import numpy as np
 import torch
 
-from tracking.core.arrays import Floats, Ints
+from tracking.core.arrays import Bools, Floats, Ints
 from tracking.methods.mht_blstm.networks import GatingLstm, Model
-from tracking.nn.layers import probabilities, tensor_for, tensor_on
+from tracking.nn.layers import tensor_on, to_array
 
 
 class Memories:
     def __init__(self, model: Model, cues: str) -> None:
-        self._model, self._cues = model, cues
+        self._model, self._cues, self._device = model, cues, model.motion.logit.weight.device
+        # A last row of zeros is the state of a root.
         self._motion, self._appearance = (
-            tensor_for(model, np.zeros((0, 2 * part.lstm.hidden_size))) for part in (model.motion, model.appearance)
+            self._tensor(np.zeros((1, 2 * part.lstm.hidden_size))) for part in (model.motion, model.appearance)
         )
-        self._has_embedding = np.zeros(0, dtype=bool)
+        self._has_embedding = np.zeros(1, dtype=bool)
 
-    def probability(self, row: Ints, motion: Floats, embeddings: Floats | None) -> Floats:
-        """The (pairs,) chances that detections continue hypotheses, from (pairs, width) features and embeddings."""
+    def logits(self, row: Ints, motion: Floats, embeddings: Floats | None) -> Floats:
+        """The networks' (pairs, answers) logits for hypotheses and detections, from features and embeddings."""
         model, rows = self._model, self._tensor(row)
-        moving = model.motion(self._motion.chunk(2, dim=1)[0].index_select(0, rows), self._tensor(motion))
-        logit = model.motion.alone(moving)
-        if embeddings is not None and self._cues != "motion":
-            appearance = model.appearance(self._appearance[rows].chunk(2, dim=1)[0], self._tensor(embeddings))
-            informed = model.both(moving, appearance) if self._cues == "both" else model.appearance.alone(appearance)
-            logit = torch.where(self._tensor(self._has_embedding[row] & embeddings.any(axis=1)), informed, logit)
-        return probabilities(logit)
+        moving = model.motion(self._motion.index_select(0, rows).chunk(2, dim=1)[0], self._tensor(motion))
+        logit = model.motion.logit(moving)
+        if embeddings is not None and self._cues != "motion" and self._has_embedding.any():
+            memory = self._appearance.index_select(0, rows).chunk(2, dim=1)[0]
+            appearance = model.appearance(memory, self._tensor(embeddings))
+            informed = model.both(moving, appearance) if self._cues == "both" else model.appearance.logit(appearance)
+            is_known = self._has_embedding[row] & embeddings.any(axis=1)
+            logit = torch.where(self._tensor(is_known[:, None]), informed, logit)
+        return to_array(logit)
 
-    def inherit(self, parent: Ints) -> None:
-        """Give each new hypothesis its parent's state, and a root, whose parent is -1, an empty one."""
-        rows = self._tensor(parent)
-        self._motion = _inherited(self._motion, rows)
+    def descend(self, parent: Ints, stepping: Bools, motion: Floats, embeddings: Floats | None) -> None:
+        """Give each new leaf its parent's state, or a root an empty one, and let it read this frame.
+
+        `motion` has a row for each leaf that is `stepping`; `embeddings` one for each leaf, with zeros for none.
+        """
+        inherited = np.append(parent, -1) % len(self._has_embedding)
+        rows, self._has_embedding = self._tensor(inherited), self._has_embedding[inherited]
+        self._motion = self._advanced(self._model.motion, self._motion.index_select(0, rows), stepping, motion)
+        if embeddings is None or self._cues == "motion":
+            if self._has_embedding.any():
+                self._appearance = self._appearance.index_select(0, rows)
+            return
+        known = np.asarray(embeddings.any(axis=1))
         if self._has_embedding.any():
-            self._appearance = _inherited(self._appearance, rows)
+            state = self._appearance.index_select(0, rows)
         else:
-            self._appearance = self._appearance.new_zeros(len(parent), self._appearance.shape[1])
-        self._has_embedding = np.append(self._has_embedding, False)[parent]
+            state = self._appearance.new_zeros(len(inherited), self._appearance.shape[1])
+        self._appearance = self._advanced(self._model.appearance, state, known, embeddings[known])
+        self._has_embedding[:-1] |= known
 
-    def remember_motion(self, row: Ints, motion: Floats) -> None:
-        self._advance(self._model.motion, self._motion, row, motion)
-
-    def remember_embeddings(self, row: Ints, embeddings: Floats) -> None:
-        known = embeddings.any(axis=1)
-        self._advance(self._model.appearance, self._appearance, row[known], embeddings[known])
-        self._has_embedding[row[known]] = True
-
-    def _advance(self, network: GatingLstm, state: torch.Tensor, row: Ints, inputs: Floats) -> None:
-        rows = self._tensor(row)
-        state.index_copy_(0, rows, network.advance(state.index_select(0, rows), self._tensor(inputs)))
+    def _advanced(self, network: GatingLstm, state: torch.Tensor, stepping: Bools, inputs: Floats) -> torch.Tensor:
+        rows = self._tensor(np.flatnonzero(stepping))
+        return state.index_copy_(0, rows, network.advance(state.index_select(0, rows), self._tensor(inputs)))
 
     def _tensor(self, values: np.ndarray) -> torch.Tensor:
-        return tensor_on(self._motion.device, values)
-
-
-def _inherited(state: torch.Tensor, parent: torch.Tensor) -> torch.Tensor:
-    return torch.cat([state, state.new_zeros(1, state.shape[1])]).index_select(0, parent % (len(state) + 1))
+        return tensor_on(self._device, values)

@@ -6,10 +6,14 @@ from torch.nn import functional
 
 from tracking.association.appearance import WIDTH
 from tracking.association.link_confidence import LinkConfidenceModel
-from tracking.methods.mht_blstm.kinematics import MOTION_FEATURES
+from tracking.core.settings import defaults_of
+from tracking.methods.mht_blstm.gating import MOTION_FEATURES
+from tracking.methods.mht_blstm.settings import Settings
 from tracking.nn.layers import perceptron
 
-REPRESENTATION = 16
+LINK, REAL, SAME_AS_ROOT = range(3)
+"""The networks' answers: that a real detection shows the object of the branch's last box; that it is real; and that it
+shows the object of the branch's root. Those of format 1 give one answer, that it is real and continues the branch."""
 MAX_ZERO_STEPS = 4
 """The motion LSTM gets zeros for the first misses of a gap, and then rests: the gap's length is an input of its own."""
 
@@ -21,15 +25,16 @@ class GatingLstm(nn.Module):
     memory beside the vector.
     """
 
-    def __init__(self, inputs: int, embedding: int, memory: int, bilinear: bool) -> None:
+    def __init__(self, inputs: int, embedding: int, memory: int, bilinear: bool, is_first: bool = False) -> None:
         super().__init__()
         self.bilinear = bilinear
         self.embed = nn.Linear(inputs, embedding, bias=False)
         self.lstm = nn.LSTM(embedding, memory, batch_first=True)
         self._weights = list(self.lstm.parameters())
         readings = memory // embedding if bilinear else memory + embedding
-        self.read = nn.Sequential(perceptron(readings, 64, 32, REPRESENTATION), nn.ReLU())
-        self.logit = nn.Linear(REPRESENTATION, 1)
+        widths = (64, 32, 16) if is_first else (128, 64, 32)
+        self.read = nn.Sequential(perceptron(readings, *widths), nn.ReLU(inplace=True))
+        self.logit = nn.Linear(widths[-1], 1 if is_first else 3)
 
     @torch.no_grad()
     def start_as_running_means(self) -> None:
@@ -45,21 +50,20 @@ class GatingLstm(nn.Module):
 
     def memories(self, sequences: Tensor) -> Tensor:
         """The (batch, steps + 1, cells) memory before each step and after the last, of (batch, steps, inputs)."""
-        return functional.pad(self.lstm(self.embed(sequences))[0], (0, 0, 1, 0))
+        return functional.pad(self.lstm(self._embedded(sequences))[0], (0, 0, 1, 0))
 
     def advance(self, state: Tensor, inputs: Tensor) -> Tensor:
         """The (n, 2 * cells) state after reading (n, inputs). A state is the memory and the cell, side by side."""
-        return torch.cat(torch.lstm_cell(self.embed(inputs), state.chunk(2, dim=1), *self._weights), dim=1)
+        return torch.cat(torch.lstm_cell(self._embedded(inputs), state.chunk(2, dim=1), *self._weights), dim=1)
 
     def forward(self, memory: Tensor, inputs: Tensor) -> Tensor:
-        vector = self.embed(inputs)
+        vector = self._embedded(inputs)
         if self.bilinear:
             return self.read((memory.unflatten(1, (-1, vector.shape[1])) * vector[:, None]).sum(dim=2) / 2)
         return self.read(torch.cat([memory, vector], dim=1))
 
-    def alone(self, representation: Tensor) -> Tensor:
-        """The (n,) logits that this network gives without the other, from (n, REPRESENTATION)."""
-        return self.logit(representation)[:, 0]
+    def _embedded(self, inputs: Tensor) -> Tensor:
+        return functional.linear(inputs[..., : self.embed.in_features], self.embed.weight)
 
 
 class Model(nn.Module):
@@ -70,7 +74,9 @@ class Model(nn.Module):
         templates: int = 4,
         bilinear_appearance: bool = True,
         bilinear_motion: bool = False,
+        generation: int = 1,
     ) -> None:
+        """Weights of format 1 state no generation. Those of the second read more features, and give more answers."""
         super().__init__()
         self.shape = {
             "motion_memory": motion_memory,
@@ -78,14 +84,25 @@ class Model(nn.Module):
             "templates": templates,
             "bilinear_appearance": bilinear_appearance,
             "bilinear_motion": bilinear_motion,
+            "generation": generation,
         }
-        motion_cells = motion_memory * (templates if bilinear_motion else 1)
-        self.motion = GatingLstm(MOTION_FEATURES.width, motion_memory, motion_cells, bilinear_motion)
-        self.appearance = GatingLstm(WIDTH, appearance_embedding, templates * appearance_embedding, bilinear_appearance)
+        is_first = self.is_first = generation == 1
+        features = MOTION_FEATURES.first_width if is_first else MOTION_FEATURES.width
+        motion_cells, appearance_cells = (
+            motion_memory * (templates if bilinear_motion else 1),
+            templates * appearance_embedding,
+        )
+        self.motion = GatingLstm(features, motion_memory, motion_cells, bilinear_motion, is_first)
+        self.appearance = GatingLstm(WIDTH, appearance_embedding, appearance_cells, bilinear_appearance, is_first)
         self.appearance.start_as_running_means()
-        self.joint = perceptron(2 * REPRESENTATION, 32, 1)
+        answers, width = self.motion.logit.weight.shape
+        self.joint = perceptron(2 * width, 2 * width, answers)
         self.judge = LinkConfidenceModel()  # its name in the weights files
 
     def both(self, motion: Tensor, appearance: Tensor) -> Tensor:
-        """The (n,) logits from two (n, REPRESENTATION) tensors: appearance corrects what motion says."""
-        return (self.motion.logit(motion) + self.joint(torch.cat([motion, appearance], dim=1)))[:, 0]
+        """The (n, answers) logits from the two networks' outputs: appearance corrects what motion says."""
+        return self.motion.logit(motion) + self.joint(torch.cat([motion, appearance], dim=1))
+
+    def usual_settings(self) -> Settings:
+        """The defaults that belong to these networks."""
+        return Settings(**defaults_of(Settings, 1 if self.is_first else None))

@@ -8,10 +8,11 @@ from tracking.core.arrays import Bools, Floats, Ints
 from tracking.geometry.camera_path import Points
 from tracking.nn.features import Features
 
-LENGTH = 10
+LENGTH, READ = 20, 10
+"""The detections that the line is fitted to, and the last of them that the LSTM reads."""
 FEATURES = Features("residual_along residual_across log_speed log_gap certainty known")
-FADING = 0.7
-"""Each detection weighs this much of the next one in the line."""
+FIRST_MEMORY, MEMORY_RANGE, MEMORY_RATE = 6.0, (2.0, 12.0), 0.01
+"""In detections: how far back one's weight in the line has fallen by e."""
 DRIFT = 0.15
 """How far a frozen target's trajectory may bend away in one step, in units of noise."""
 
@@ -32,7 +33,7 @@ class Lines:
         return np.exp(1j * np.angle(self.velocity)) * noise * np.sqrt(self.spread)
 
     def features(self, axes: Points) -> Floats:
-        """The (targets, LENGTH, width) FEATURES, the same wherever a history lies or points, and in any unit."""
+        """The (targets, READ, width) FEATURES, the same wherever a history lies or points, and in any unit."""
         residual = 2 * self.residual / axes[:, None]
         columns = {
             "residual_along": np.arcsinh(residual.real),
@@ -42,7 +43,7 @@ class Lines:
             "certainty": 1 / self.spread[:, None],
             "known": self.known,
         }
-        return np.stack([columns[name] * self.known for name in FEATURES.widths], axis=-1)
+        return np.stack([columns[name] * self.known for name in FEATURES.widths], axis=-1)[:, -READ:]
 
 
 class Histories:
@@ -52,9 +53,12 @@ class Histories:
         self._position: Points = np.zeros((0, LENGTH), dtype=complex)
         self._lag: Floats = np.zeros((0, LENGTH))  # steps since each detection; 0 for padding
         self._known: Bools = np.zeros((0, LENGTH), dtype=bool)
+        self._surprise: Points = np.zeros(0, dtype=complex)
+        self._memory = FIRST_MEMORY
 
     def keep(self, alive: Bools) -> None:
         self._position, self._lag, self._known = self._position[alive], self._lag[alive], self._known[alive]
+        self._surprise = self._surprise[alive]
 
     def advance(self, steps: int, affine: Floats | None) -> None:
         self._lag += steps * self._known
@@ -66,6 +70,13 @@ class Histories:
         known = np.tile(np.arange(LENGTH) == LENGTH - 1, (len(position), 1))
         self._position = np.concatenate([self._position, np.repeat(position[:, None], LENGTH, axis=1)])
         self._lag, self._known = np.concatenate([self._lag, 0.0 * known]), np.concatenate([self._known, known])
+        self._surprise = np.append(self._surprise, np.zeros(len(position)))
+
+    def adapt(self, target: Ints, surprise: Points) -> None:
+        """Tune the memory by these errors. One too long errs the same way twice, and one too short errs back."""
+        agreement = np.sign((surprise * self._surprise[target].conj()).real).sum() / np.sqrt(max(len(target), 1))
+        self._memory = float(np.clip(self._memory * np.exp(-MEMORY_RATE * agreement), *MEMORY_RANGE))
+        self._surprise[target] = surprise
 
     def extend(self, target: Ints, position: Points) -> None:
         for history, latest in ((self._position, position), (self._lag, 0), (self._known, True)):
@@ -78,7 +89,7 @@ class Histories:
 
     def lines(self, speed_prior: Floats) -> Lines:
         """Fit lines by weighted least squares, with speeds drawn towards 0 as far as their prior deviation asks."""
-        weight = self._known * FADING ** np.arange(LENGTH)[::-1]
+        weight = self._known * np.exp(-np.arange(LENGTH)[::-1] / self._memory)
         total = weight.sum(axis=1)
         mean_lag, centre = ((weight * values).sum(axis=1) / total for values in (self._lag, self._position))
         time, offset = mean_lag[:, None] - self._lag, self._position - centre[:, None]

@@ -50,6 +50,7 @@ class Tracker:
 
         genuine = targets.manager.confirmed[target]
         examples, outcomes = target[genuine], points[detection[genuine]]
+        histories.adapt(examples, outcomes - position[examples])
         self.motion.learn(features[examples], _pairs((outcomes - lines.position[examples]) / axes[examples]))
 
         born = np.setdiff1d(np.flatnonzero(strong), detection)

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from tracking.association.point_scales import Recent
 from tracking.core.arrays import Floats
-from tracking.methods.olmm.histories import FEATURES, LENGTH
+from tracking.methods.olmm.histories import FEATURES, READ
 from tracking.nn.layers import tensor_for, to_array
 
 WIDTH = 20
@@ -41,7 +41,7 @@ class MotionModel:
         self._random = np.random.default_rng(seed)
         self.network = MotionNetwork(self._random, device)
         self._optimiser = torch.optim.AdamW(self.network.parameters(), learning_rate, weight_decay=WEIGHT_DECAY)
-        self._histories, self._outcomes = Recent(KEPT_SAMPLES, LENGTH, FEATURES.width), Recent(KEPT_SAMPLES, 2)
+        self._histories, self._outcomes = Recent(KEPT_SAMPLES, READ, FEATURES.width), Recent(KEPT_SAMPLES, 2)
 
     @torch.no_grad()
     def predict(self, features: Floats) -> Floats:
@@ -51,7 +51,7 @@ class MotionModel:
 
     @torch.enable_grad()
     def learn(self, features: Floats, outcomes: Floats) -> None:
-        """Take one step on this frame's (n, LENGTH, width) histories and (n, 2) outcomes, and on some recent ones."""
+        """Take one step on this frame's (n, READ, width) histories and (n, 2) outcomes, and on some recent ones."""
         self._histories.add(features)
         self._outcomes.add(outcomes)
         if len(features) == 0 or len(self._histories) < MIN_SAMPLES:

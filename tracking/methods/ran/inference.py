@@ -4,13 +4,16 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 import torch
+from scipy.special import expit
 from torch import Tensor
 
 from tracking.association.appearance import WIDTH
+from tracking.association.candidates import likeliest
 from tracking.association.likelihood import move_states, pair_log_densities, states_of, units_of
-from tracking.association.matching import assign_in_stages
+from tracking.association.matching import assign_confirmed_first, assign_in_stages
 from tracking.association.named_tensors import joined
 from tracking.association.online import Decision, Frame, run_online
+from tracking.association.steady_lines import SteadyLines
 from tracking.association.track_manager import TrackManager
 from tracking.core.arrays import Floats, Ints
 from tracking.core.identities import Identities
@@ -58,7 +61,7 @@ class Memory:
 class Tracker:
     def __init__(self, model: Model, settings: Settings) -> None:
         self._model, self._settings, self._manager = model, settings, TrackManager()
-        self._last = np.zeros((0, 4))
+        self._last, self._lines = np.zeros((0, 4)), SteadyLines()
         self._motion, self._appearance = Memory.empty(model.motion, 4), Memory.empty(model.appearance, WIDTH)
 
     @torch.inference_mode()
@@ -69,20 +72,16 @@ class Tracker:
             manager.keep(alive)
             self._resize(np.flatnonzero(alive), np.zeros((0, 4)))
         move_states(self._last, frame.affine)
+        self._lines.predict(frame)
         frame = frame.only(np.flatnonzero(frame.confidence >= settings.weak_confidence))
         measured, strong = states_of(frame.box), frame.confidence >= settings.min_confidence
 
-        gain = self._log_likelihoods(frame, measured) - settings.min_log_likelihood
-        gain += settings.continuity * (manager.misses == 0)[:, None]
-        target, detection = assign_in_stages(
-            gain * strong * manager.confirmed[:, None],
-            (gain - WEAK_MARGIN) * (manager.misses == 0)[:, None] * manager.confirmed[:, None],
-            (gain + NEW_TARGET_MARGIN * (manager.hits == 1)[:, None]) * strong,
-        )
+        target, detection = self._matched(frame, *self._predicted(frame))
         unseen = frame.seconds - manager.last_seen[target]
         velocity = ((measured[detection] - self._last[target]) / units_of(self._last[target]))[:, :2] / unseen[:, None]
         self._last[target] = measured[detection]
-        manager.record(frame, target, detection, np.full(len(target), np.nan))
+        manager.record(frame, target, detection)
+        self._lines.update(frame, target, measured[detection], manager.hits[target], unseen)
 
         strong[detection] = False
         born, count = np.flatnonzero(strong), len(manager)
@@ -101,8 +100,38 @@ class Tracker:
     def flush(self) -> list[Decision]:
         return []
 
-    def _log_likelihoods(self, frame: Frame, measured: Floats) -> Floats:
-        """The (tracks, detections) log-likelihoods of the (detections, 4) states."""
+    def _matched(
+        self, frame: Frame, predicted: Floats, log_spread: Floats, appearance: Floats | None
+    ) -> tuple[Ints, Ints]:
+        """Match on the likelihoods, which a small network turns into probabilities by what else is known."""
+        settings, manager, network = self._settings, self._manager, self._model.matching
+        if network is None:
+            return self._by_cascade(frame, predicted, log_spread, appearance)
+        found = likeliest(manager, frame, self._lines.state, predicted, log_spread, appearance)
+        bonus = settings.continuity * (manager.misses == 0)[:, None]
+        track, rank = np.nonzero((found.detection >= 0) & (found.log_likelihood + bonus > settings.min_log_likelihood))
+        logit = to_array(network(tensor_for(network, found.features[track, rank])))
+        gain = np.zeros((len(manager), len(frame.box)))
+        gain[track, found.detection[track, rank]] = expit(logit + bonus[track, 0]) - settings.min_match
+        return assign_confirmed_first(gain, manager.confirmed, frame.confidence >= settings.min_confidence)
+
+    def _by_cascade(
+        self, frame: Frame, predicted: Floats, log_spread: Floats, appearance: Floats | None
+    ) -> tuple[Ints, Ints]:
+        """Fixed rules, for weights of format 1: confirmed tracks first, then weak detections, then new tracks."""
+        settings, manager, strong = self._settings, self._manager, frame.confidence >= self._settings.min_confidence
+        gain = pair_log_densities(predicted, log_spread, states_of(frame.box)) + (
+            0 if appearance is None else appearance
+        )
+        gain += settings.continuity * (manager.misses == 0)[:, None] - settings.min_log_likelihood
+        return assign_in_stages(
+            gain * strong * manager.confirmed[:, None],
+            (gain - WEAK_MARGIN) * (manager.misses == 0)[:, None] * manager.confirmed[:, None],
+            (gain + NEW_TARGET_MARGIN * (manager.hits == 1)[:, None]) * strong,
+        )
+
+    def _predicted(self, frame: Frame) -> tuple[Floats, Floats, Floats | None]:
+        """The (tracks, 4) states and log spreads, and any (tracks, detections) log-likelihoods of appearance."""
         model, mixing, motion, past = self._model, self._settings.mixing, self._motion, self._appearance
         unseen = frame.seconds - self._manager.last_seen
         timing = joined(TIMING_FEATURES, **self._timing(frame, unseen, self._manager.hits))
@@ -111,15 +140,15 @@ class Tracker:
         # The memory holds each size as it was seen; the camera's zoom since then is in the last box.
         mixture[:, 2:] -= to_array(motion.observations[:, 0, 2:])
         mixture[:, :2] *= unseen[:, None]
-        total = pair_log_densities(self._last + mixture * units_of(self._last), log_spread, measured)
-        if frame.embeddings is not None:
-            vectors = tensor_for(model, frame.embeddings)
-            expected, spread = model.appearance(past.state, timing, past.observations, past.known, mixing)
-            length = vectors.square().sum(dim=1)
-            ratio = networks.appearance_log_ratio(torch.cdist(expected, vectors).square(), length, spread)
-            evidence = to_array(self._settings.appearance_weight * ratio * past.known[:, :1] * (length > 0))
-            total += evidence.clip(-MAX_APPEARANCE_EVIDENCE, MAX_APPEARANCE_EVIDENCE)
-        return total
+        predicted = self._last + mixture * units_of(self._last)
+        if frame.embeddings is None:
+            return predicted, log_spread, None
+        vectors = tensor_for(model, frame.embeddings)
+        expected, spread = model.appearance(past.state, timing, past.observations, past.known, mixing)
+        length = vectors.square().sum(dim=1)
+        ratio = networks.appearance_log_ratio(torch.cdist(expected, vectors).square(), length, spread)
+        evidence = to_array(self._settings.appearance_weight * ratio * past.known[:, :1] * (length > 0))
+        return predicted, log_spread, evidence.clip(-MAX_APPEARANCE_EVIDENCE, MAX_APPEARANCE_EVIDENCE)
 
     def _observe(self, frame: Frame, target: Ints, detection: Ints, velocity: Floats, unseen: Floats) -> None:
         model, motion, past = self._model, self._motion, self._appearance
@@ -143,5 +172,7 @@ class Tracker:
 
     def _resize(self, kept: Ints, born: Floats) -> None:
         self._last = np.vstack([self._last[kept], born])
+        self._lines.keep(kept)
+        self._lines.add(born)
         for memory in (self._motion, self._appearance):
             memory.resize(tensor_for(self._model, kept), len(born))

@@ -4,10 +4,11 @@ import torch
 from torch import Tensor, nn
 
 from tracking.association.appearance import WIDTH
+from tracking.association.candidates import CANDIDATE_FEATURES
 from tracking.association.named_tensors import joined
 from tracking.methods.ran.settings import MIXINGS
 from tracking.nn.features import Features
-from tracking.nn.layers import perceptron
+from tracking.nn.layers import Classifier, perceptron
 
 SPAN = 10
 TIMING_FEATURES = Features("log_unseen log_unseen_steps is_new")
@@ -50,9 +51,11 @@ class Autoregressor(nn.Module):
 
 
 class Model(nn.Module):
-    def __init__(self, hidden: int = 32) -> None:
+    def __init__(self, hidden: int = 32, generation: int = 1) -> None:
+        """Weights of format 1 state no generation, and have no network for the matching."""
         super().__init__()
-        self.shape = {"hidden": hidden}
+        self.shape = {"hidden": hidden, "generation": generation}
+        self.matching = None if generation == 1 else Classifier(CANDIDATE_FEATURES.width, 64)
         # Velocity and size get their own weights: one wants a long memory when the other wants a short one.
         self.motion = Autoregressor(MOTION_FEATURES.width, hidden, groups=2, spreads=4)
         self.appearance = Autoregressor(APPEARANCE_FEATURES.width, hidden // 2, groups=1, spreads=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -9,20 +10,25 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn import functional
 
+from tracking.association.candidates import likeliest
 from tracking.association.likelihood import log_density, units_of
 from tracking.association.named_tensors import joined
-from tracking.core.settings import setting
+from tracking.association.online import Frame
+from tracking.core.arrays import Floats, Ints
+from tracking.core.settings import defaults_of, setting
 from tracking.methods.ran import networks
+from tracking.methods.ran.inference import Tracker
 from tracking.methods.ran.networks import SPAN, TIMING_FEATURES, Model
-from tracking.methods.ran.settings import MIXINGS
-from tracking.nn.layers import tensor_for
+from tracking.methods.ran.settings import MIXINGS, Settings
+from tracking.nn.layers import Classifier, tensor_for
 from tracking.training.clips import endless_clips
 from tracking.training.examples import LabelledVideo
 from tracking.training.loop import Schedule, minimise
+from tracking.training.matches import Matches, Watcher, train_matching
 from tracking.training.trajectories import Trajectory, observed_trajectories
 
-CLIPS, CLIP_BOXES = 500, 3000
-MOTION_STEPS, APPEARANCE_STEPS = 3000, 400
+CLIPS, CLIP_BOXES = 600, 3000
+MOTION_STEPS, APPEARANCE_STEPS = 5000, 400
 BATCH_TRAJECTORIES, LENGTH = 48, 32
 GAP_CHANCE, MAX_GAP_SECONDS = 0.05, 3.0
 
@@ -32,7 +38,7 @@ class Plan:
     hidden: int = setting(32, "Width of the motion GRU; the appearance GRU has half.", low=2)
 
     def new_model(self) -> Model:
-        return Model(self.hidden)
+        return Model(self.hidden, generation=2)
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,27 @@ def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: S
     fit(
         [each for each in trajectories if each.embeddings is not None], _appearance_loss, APPEARANCE_STEPS, "appearance"
     )
+    if (matching := model.matching) is not None:
+        train_matching(matching, partial(_matching_loss, matching), partial(_Watched, model), clips, schedule)
+
+
+class _Watched(Tracker):
+    def __init__(self, model: Model, is_trained: bool, watch: Watcher) -> None:
+        super().__init__(model, Settings(**defaults_of(Settings, None if is_trained else 1)))
+        self._is_trained, self._watch = is_trained, watch
+
+    def _matched(
+        self, frame: Frame, predicted: Floats, log_spread: Floats, appearance: Floats | None
+    ) -> tuple[Ints, Ints]:
+        found = likeliest(self._manager, frame, self._lines.state, predicted, log_spread, appearance)
+        self._watch(frame, self._manager.last.context["serial"], found)
+        return (super()._matched if self._is_trained else self._by_cascade)(frame, predicted, log_spread, appearance)
+
+
+def _matching_loss(network: Classifier, frames: list[Matches]) -> Tensor:
+    features, _, is_right, is_known = (np.concatenate(column) for column in zip(*frames, strict=True))
+    logit, right = network(tensor_for(network, features[is_known])), tensor_for(network, is_right[is_known])
+    return functional.binary_cross_entropy_with_logits(logit, right.float())
 
 
 def _batch(model: Model, pool: list[Trajectory], random: Generator) -> Batch:

@@ -1,9 +1,10 @@
-"""The distance matrix as rows of one width, so that the LSTM takes any number of targets and detections."""
+"""The distance matrix as the LSTM of format 1 reads it: rows of one width, for any number of detections."""
 
 import numpy as np
 
+from tracking.association.candidates import CANDIDATES
 from tracking.core.arrays import Bools, Floats, Ints
-from tracking.methods.rnn_lstm.networks import CANDIDATES, ROW_FEATURES
+from tracking.methods.rnn_lstm.networks import ROW_FEATURES
 
 FAR = 25.0
 

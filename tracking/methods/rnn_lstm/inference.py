@@ -4,9 +4,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tracking.association.candidates import Candidates, likeliest
 from tracking.association.likelihood import move_states, pair_log_densities, states_of, units_of
-from tracking.association.matching import assign_in_stages
+from tracking.association.matching import assign_confirmed_first, assign_in_stages
 from tracking.association.online import Decision, Frame, run_online
+from tracking.association.steady_lines import SteadyLines
 from tracking.association.track_manager import TrackManager
 from tracking.core.arrays import Bools, Floats, Ints
 from tracking.core.identities import Identities
@@ -21,7 +23,6 @@ MAX_DISTANCE = 2.0
 CONTINUITY = 7.0
 """Added to that for a target that was seen in the last frame."""
 NEW_TARGET_DISTANCE = 10.0
-MIN_ASSIGNMENT = 0.2
 
 
 def associate(video: Observations, model: Model, settings: Settings) -> Identities:
@@ -33,6 +34,7 @@ class Tracker:
         self._model, self._settings, self._manager = model, settings, TrackManager()
         self._state: Floats = np.zeros((0, 4))
         self._existence: Floats = np.zeros(0)
+        self._lines = SteadyLines()
         with torch.inference_mode():
             self._belief, _ = model.motion.newborn(*tensor_for(model, np.zeros((2, 0))))
 
@@ -45,39 +47,49 @@ class Tracker:
         measured, step = states_of(frame.box), frame.elapsed / frame.steps
 
         move_states(self._state, frame.affine)
+        self._lines.predict(frame)
         belief, move, log_spread = rnn.predict(self._belief, self._each(frame.elapsed, len(manager)))
         self._state += to_array(move) * units_of(self._state)
-        target, detection = self._associate(-pair_log_densities(self._state, to_array(log_spread), measured), frame)
+        target, detection = self._associate(frame, to_array(log_spread), self._settings.association)
 
         surprise, confidence = np.zeros_like(self._state), np.zeros(len(manager))
         unit = units_of(self._state)
         surprise[target] = (measured[detection] - self._state[target]) / unit[target]
         confidence[target] = frame.confidence[detection]
-        hit = np.isin(np.arange(len(manager)), target)
+        hit = np.bincount(target, minlength=len(manager)) > 0
         surprises, hits, confidences = (tensor_for(rnn, part) for part in (surprise, hit, confidence))
         self._belief, correction, existence = rnn.update(
             belief, surprises, log_spread, hits, confidences, self._each(step, len(manager))
         )
         self._state += to_array(correction) * unit
         self._existence = probabilities(existence)
-        manager.record(frame, target, detection, np.full(len(target), np.nan))
+        unseen = frame.seconds - manager.last_seen[target]
+        manager.record(frame, target, detection)
+        self._lines.update(frame, target, measured[detection], manager.hits[target], unseen)
 
-        born = np.setdiff1d(np.flatnonzero(frame.confidence >= settings.min_confidence), detection)
+        is_free = np.bincount(detection, minlength=len(measured)) == 0
+        born = np.flatnonzero(is_free & (frame.confidence >= settings.min_confidence))
         if len(born):
             newborn, existence = rnn.newborn(tensor_for(rnn, frame.confidence[born]), self._each(step, len(born)))
             self._belief = Belief(*map(torch.cat, zip(self._belief, newborn, strict=True)))
             self._state = np.vstack([self._state, measured[born]])
             self._existence = np.append(self._existence, probabilities(existence))
+            self._lines.add(measured[born])
             manager.add(frame, born)
         return manager.release(self._existence >= settings.birth_existence)
 
     def flush(self) -> list[Decision]:
         return []
 
-    def _associate(self, distance: Floats, frame: Frame) -> tuple[Ints, Ints]:
+    def _associate(self, frame: Frame, log_spread: Floats, association: str) -> tuple[Ints, Ints]:
         manager, strong = self._manager, frame.confidence >= self._settings.min_confidence
-        if self._settings.association == "lstm":
-            established = [self._assignments(distance, frame) - MIN_ASSIGNMENT]
+        if association == "lstm" and not self._model.is_first:
+            return assign_confirmed_first(
+                self._chances(frame, log_spread) - self._settings.min_match, manager.confirmed, strong
+            )
+        distance = -pair_log_densities(self._state, log_spread, states_of(frame.box))
+        if association == "lstm":
+            established = [self._first_chances(distance, frame) - self._settings.min_match]
         else:
             recent = (manager.misses == 0)[:, None]
             established = [(MAX_DISTANCE + CONTINUITY * recent - distance) * strong, -distance * recent]
@@ -85,8 +97,23 @@ class Tracker:
         new = (manager.hits == 1)[:, None]
         return assign_in_stages(*(gain * ~new for gain in established), (NEW_TARGET_DISTANCE - distance) * strong * new)
 
-    def _assignments(self, distance: Floats, frame: Frame) -> Floats:
+    def _chances(self, frame: Frame, log_spread: Floats) -> Floats:
         """The LSTM's (targets, detections) assignment probabilities. It takes the targets from left to right."""
+        lstm, probability = self._model.association, np.zeros((len(self._state), len(frame.box) + 1))
+        if len(self._state):
+            order, found = self._left_to_right(frame, log_spread)
+            rows, present = tensor_for(lstm, found.features[None]), tensor_for(lstm, found.detection[None] >= 0)
+            probability[order[:, None], found.detection] = to_array(lstm(rows, present)[0, :, :-1].exp())
+        return probability[:, :-1]
+
+    def _left_to_right(self, frame: Frame, log_spread: Floats) -> tuple[Ints, Candidates]:
+        order = np.argsort(self._state[:, 0], kind="stable")
+        return order, Candidates._make(
+            part[order] for part in likeliest(self._manager, frame, self._lines.state, self._state, log_spread)
+        )
+
+    def _first_chances(self, distance: Floats, frame: Frame) -> Floats:
+        """The same for weights of format 1, whose LSTM knows nothing of new targets."""
         lstm, probability = self._model.association, np.zeros_like(distance)
         order = np.flatnonzero(self._manager.hits > 1)
         order = order[np.argsort(self._state[order, 0], kind="stable")]
@@ -101,6 +128,7 @@ class Tracker:
     def _keep(self, alive: Bools) -> None:
         if not alive.all():
             self._manager.keep(alive)
+            self._lines.keep(alive)
             self._state, self._existence = self._state[alive], self._existence[alive]
             self._belief = Belief(*(part[tensor_for(self._model, alive)] for part in self._belief))
 

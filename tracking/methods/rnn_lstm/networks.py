@@ -5,13 +5,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from tracking.association.candidates import CANDIDATE_FEATURES, CANDIDATES
 from tracking.association.named_tensors import joined
 from tracking.nn.features import Features
 from tracking.nn.layers import perceptron
 
-CANDIDATES = 3
 ROW_FEATURES = Features("distance:3 earlier_distance:3 later_distance:3 lead:3 confidence:3 missing:3")
-"""Each block has a column for each of a target's CANDIDATES, nearest first."""
+"""What the LSTM of format 1 reads. Each block has a column for each of a target's CANDIDATES, nearest first."""
 PREDICTION_FEATURES = Features("log_elapsed log_unseen")
 UPDATE_FEATURES = Features("surprise:4 scaled_surprise:4 velocity:2 hit confidence log_step log_unseen unseen x_spread")
 
@@ -70,8 +70,8 @@ class MotionRnn(nn.Module):
         return Belief(hidden, velocity, belief.unseen * ~hit), output[:, :4].sigmoid() * surprise, output[:, 8]
 
 
-class AssociationLstm(nn.Module):
-    """The LSTM that assigns detections: each step reads one target's row of the distance matrix."""
+class FirstAssociationLstm(nn.Module):
+    """The LSTM of format 1: each step reads one target's row of the distance matrix."""
 
     def __init__(self, hidden: int) -> None:
         super().__init__()
@@ -86,8 +86,26 @@ class AssociationLstm(nn.Module):
         return (logits - 1e4 * nn.functional.pad(~present, (0, 1))).log_softmax(dim=-1)
 
 
-class Model(nn.Module):
-    def __init__(self, hidden: int = 48) -> None:
+class AssociationLstm(nn.Module):
+    """The LSTM that assigns detections: each step reads one target's row of the distance matrix."""
+
+    def __init__(self, hidden: int) -> None:
         super().__init__()
-        self.shape = {"hidden": hidden}
-        self.motion, self.association = MotionRnn(hidden), AssociationLstm(hidden)
+        self.embed = nn.Sequential(perceptron(CANDIDATE_FEATURES.width, 64, hidden), nn.ReLU())
+        self.lstm = nn.LSTM(CANDIDATES * hidden, hidden // 2, batch_first=True)
+        self.context, self.choice = nn.Linear(hidden // 2, hidden), perceptron(hidden, hidden, 1)
+
+    def forward(self, rows: Tensor, present: Tensor) -> Tensor:
+        """Log-probabilities, (scenes, targets, CANDIDATES + 1), of the nearest detections and, last, of a miss."""
+        embedded = self.embed(rows) * present[..., None]
+        logits = self.choice(embedded + self.context(self.lstm(embedded.flatten(2))[0])[:, :, None])[..., 0]
+        return nn.functional.pad(logits - 1e4 * ~present, (0, 1)).log_softmax(dim=-1)
+
+
+class Model(nn.Module):
+    def __init__(self, hidden: int = 48, generation: int = 1) -> None:
+        """Weights of format 1 state no generation. In the second, the LSTM reads more of each candidate."""
+        super().__init__()
+        self.shape, self.is_first = {"hidden": hidden, "generation": generation}, generation == 1
+        self.motion = MotionRnn(hidden)
+        self.association = FirstAssociationLstm(hidden) if self.is_first else AssociationLstm(hidden)

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from tracking.association.likelihood import DEGREES_OF_FREEDOM, pair_log_densities, units_of
-from tracking.core.arrays import Bools, Floats, Ints
-from tracking.methods.rnn_lstm.distances import matrix_rows
-from tracking.methods.rnn_lstm.networks import CANDIDATES
+from tracking.association.likelihood import DEGREES_OF_FREEDOM, units_of
+from tracking.core.arrays import Bools, Floats
 from tracking.training.trajectories import Trajectory
 
 LAG_SECONDS = 0.4
@@ -72,25 +70,3 @@ def sample_trajectories(regimes: Floats, random: Generator, count: int, length: 
     alive = np.arange(length)[:, None] < lifetime
     doubt = np.where(real, 0.12, 0.3) * random.exponential(1, count) * random.exponential(1, (length, count))
     return SimulatedTargets(step, true, true + error * noise, hit & alive, np.clip(1 - doubt, 0.4, 1), alive & real)
-
-
-def sample_assignment(regimes: Floats, random: Generator, count: int) -> tuple[Floats, Bools, Ints]:
-    """A simulated row of targets: the (count, width) ROW_FEATURES, the filled places, and each right column."""
-    noise = regimes[random.integers(len(regimes)), 10:] * 1.7 + 0.01
-    missing = random.random(count) < random.uniform(0, 0.5)
-    spread = noise * random.lognormal(0, 0.3, (count, 1))
-    spread += missing[:, None] * random.exponential(1, (count, 1)) * [0.3, 0.1, 0.1, 0.05]
-    predicted = random.normal(0, [1, 0.2, 0.2, 0.15], (count, 4))
-    predicted[:, 0] = np.cumsum(random.exponential(random.uniform(0.3, 1.5), count))
-    tails = np.sqrt(DEGREES_OF_FREEDOM / random.chisquare(DEGREES_OF_FREEDOM, (count, 1)))
-    own = predicted + spread * tails * random.standard_normal((count, 4))
-    seen = np.flatnonzero(random.random(count) < np.where(missing, 0.2, 0.95))
-    strays = predicted[random.random(count) < 0.15]
-    measured = np.vstack([own[seen], strays + random.normal(0, [0.6, 0.25, 0.3, 0.25], strays.shape)])
-    doubt = np.append(random.exponential(0.1, len(seen)), random.exponential(0.35, len(strays)))
-    distance = -pair_log_densities(predicted, np.log(spread), measured)
-    nearest, rows, present = matrix_rows(distance, np.clip(1 - doubt, 0.4, 1), missing)
-    right = np.full(count, -1)
-    right[seen] = np.arange(len(seen))
-    is_right = (nearest == right[:, None]) & present
-    return rows, present, np.where(is_right.any(axis=1), is_right.argmax(axis=1), CANDIDATES)

@@ -1,28 +1,35 @@
-"""Training: the RNN and the LSTM apart, both on samples from a model fitted to the data."""
+"""Training: the RNN on samples from a model fitted to the data, then the LSTM on the distances that the RNN gives."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from tracking.association.candidates import CANDIDATES
 from tracking.association.likelihood import log_density
+from tracking.association.online import Frame
+from tracking.core.arrays import Floats, Ints
 from tracking.core.settings import setting
 from tracking.errors import InputError
+from tracking.methods.rnn_lstm.inference import Tracker
 from tracking.methods.rnn_lstm.networks import Model, MotionRnn
-from tracking.methods.rnn_lstm.sampling import SimulatedTargets, fit_regime, sample_assignment, sample_trajectories
+from tracking.methods.rnn_lstm.sampling import SimulatedTargets, fit_regime, sample_trajectories
+from tracking.methods.rnn_lstm.settings import Settings
 from tracking.nn.layers import tensor_for
 from tracking.training.clips import endless_clips
 from tracking.training.examples import LabelledVideo
 from tracking.training.loop import Schedule, minimise
+from tracking.training.matches import Matches, Watcher, train_matching
 from tracking.training.trajectories import observed_trajectories
 
-CLIPS, CLIP_BOXES = 300, 3000
-MOTION_STEPS, BATCH_TARGETS, LENGTH = 1200, 128, 48
-ASSOCIATION_STEPS, BATCH_SCENES, SCENE_TARGETS = 1500, 12, 24
+CLIPS, CLIP_BOXES = 500, 3000
+MOTION_STEPS, BATCH_TARGETS, LENGTH = 1600, 128, 48
 SMOOTHNESS = 0.3
+SCENE_TARGETS = 16
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Plan:
     hidden: int = setting(48, "Width of the RNN and of the LSTM; the paper has 300 and 500.", low=2)
 
     def new_model(self) -> Model:
-        return Model(self.hidden)
+        return Model(self.hidden, generation=2)
 
 
 def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: Schedule) -> None:
@@ -43,13 +50,37 @@ def train(model: Model, videos: Sequence[LabelledVideo], plan: Plan, schedule: S
     def motion_loss() -> Tensor:
         return _motion_loss(model.motion, sample_trajectories(regimes, random, BATCH_TARGETS, LENGTH))
 
-    def association_loss() -> Tensor:
-        scenes = [sample_assignment(regimes, random, SCENE_TARGETS) for _ in range(BATCH_SCENES)]
-        rows, present, right = (tensor_for(model, np.stack(part)) for part in zip(*scenes, strict=True))
-        return functional.nll_loss(model.association(rows, present).flatten(0, 1), right.flatten())
-
     minimise(model.motion, motion_loss, schedule, MOTION_STEPS, 8e-3, "RNN")
-    minimise(model.association, association_loss, schedule, ASSOCIATION_STEPS, 5e-3, "LSTM")
+    # The LSTM of format 1 learned from made-up rows alone, so the videos have nothing to teach it.
+    if not model.is_first:
+        train_matching(model.association, partial(_association_loss, model), partial(_Watched, model), clips, schedule)
+
+
+class _Watched(Tracker):
+    def __init__(self, model: Model, is_trained: bool, watch: Watcher) -> None:
+        super().__init__(model, Settings(association="lstm" if is_trained else "hungarian"))
+        self._watch = watch
+
+    def _associate(self, frame: Frame, log_spread: Floats, association: str) -> tuple[Ints, Ints]:
+        order, found = self._left_to_right(frame, log_spread)
+        self._watch(frame, self._manager.last.context["serial"][order], found)
+        return super()._associate(frame, log_spread, association)
+
+
+def _association_loss(model: Model, frames: list[Matches]) -> Tensor:
+    """The frames' targets are laid end to end and cut into equal sequences, so that none needs padding."""
+    features, is_present, is_right, is_known = (np.concatenate(column) for column in zip(*frames, strict=True))
+    right = np.where(is_right.any(axis=1), is_right.argmax(axis=1), CANDIDATES)
+    counts = is_right.any(axis=1) | (is_known == is_present).all(axis=1)
+    scenes = max(len(right) // SCENE_TARGETS, 1)
+    rows, present, right_column, weight = (
+        tensor_for(model, part[: len(part) // scenes * scenes].reshape(scenes, -1, *part.shape[1:]))
+        for part in (features, is_present, right, counts)
+    )
+    losses = functional.nll_loss(
+        model.association(rows, present).flatten(0, 1), right_column.flatten(), reduction="none"
+    )
+    return (losses * weight.flatten()).mean()
 
 
 def _motion_loss(rnn: MotionRnn, sample: SimulatedTargets) -> Tensor:

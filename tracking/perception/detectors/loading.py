@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+from tracking.core.plug_ins import is_plug_in
 from tracking.formats.text import warn
 from tracking.perception.batching import Batched
 from tracking.perception.detectors.revisions import OWL_TYPES, UNKNOWN, Revision
@@ -18,7 +19,7 @@ def warm_detector(
     prompts: tuple[str, ...] = (),
 ) -> Batched:
     """From RGB images to a `Found` for each. `version` makes a checkpoint that was saved anew load anew."""
-    from tracking.perception.detectors.plug_in import PlugIn, is_plug_in
+    from tracking.perception.detectors.plug_in import PlugIn
 
     if model_suffix(name) == ONNX:
         from tracking.perception.detectors.onnx_file.detector import OnnxFile

@@ -1,61 +1,42 @@
 """The user's own detector: `package.module:function`, from a list of RGB images to the boxes in each."""
 
 import inspect
-import os
-import re
-import sys
-from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
-from operator import attrgetter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tracking.core.plug_ins import import_plug_in
 from tracking.core.schema import CLASSLESS
 from tracking.errors import InputError
+from tracking.formats.other_libraries import columns_of, is_frame_object
 from tracking.perception.detectors.found import Found
 
-_EXPECTED = "rows of x1,y1,x2,y2[,score[,class]], or a dict of boxes, scores and labels"
-
-
-def is_plug_in(name: str) -> bool:
-    return ":" in name and "://" not in name and not os.path.isdir(name)
-
-
-def import_plug_in(name: str) -> Callable[..., Any]:
-    if not re.fullmatch(r"\w+(\.\w+)*:\w+(\.\w+)*", name):
-        raise InputError(f"detector {name!r} is not of the form package.module:function")
-    module_name, function_name = name.split(":")
-    # Last, so that nothing in the user's folder shadows an installed package.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        module = import_module(module_name)
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"cannot import detector {name!r} ({cause}); install it, or set PYTHONPATH") from None
-    try:
-        function = attrgetter(function_name)(module)
-    except AttributeError:
-        function = None
-    if not callable(function):
-        raise InputError(f"detector {name!r}: module {module_name!r} has no function {function_name!r}")
-    return function
+_EXPECTED = (
+    "rows of x1,y1,x2,y2[,score[,class]], a dict of boxes, scores and labels, supervision's Detections or a result of "
+    "Ultralytics"
+)
 
 
 class PlugIn:
     def __init__(self, name: str, min_score: float | None, device: str) -> None:
         self._name, self._function = name, import_plug_in(name)
         self._min_score = -np.inf if min_score is None else min_score
-        self._keywords = {}
-        if "device" in inspect.signature(self._function).parameters:
+        self._keywords: dict[str, object] = {}
+        # A model of Ultralytics takes an array to be BGR, and prints a line for each.
+        self._wants_bgr = any(kind.__module__.startswith("ultralytics.") for kind in type(self._function).__mro__)
+        if self._wants_bgr:
+            self._keywords["verbose"] = False
+        elif "device" in inspect.signature(self._function).parameters:
             from tracking.nn.devices import pick_device
 
             self._keywords["device"] = pick_device(device).type
 
     def __call__(self, images: Sequence[NDArray]) -> list[Found]:
-        answers = self._function(list(images), **self._keywords)
+        answers = self._function(
+            [image[..., ::-1].copy() if self._wants_bgr else image for image in images], **self._keywords
+        )
         if inspect.isgenerator(answers):
             answers = list(answers)
         try:
@@ -67,6 +48,10 @@ class PlugIn:
             raise InputError(f"detector {self._name!r} must return for each image {_EXPECTED} ({cause})") from None
 
     def _read(self, answer: Any) -> Found:
+        if is_frame_object(answer):
+            own = columns_of(answer)
+            corners = np.column_stack([own.pop(side) for side in ("x1", "y1", "x2", "y2")])
+            answer = {"boxes": corners} | {f"{name}s": values for name, values in own.items()}
         if isinstance(answer, Mapping):
             columns = [_plain(answer[key]) for key in ("boxes", "scores", "labels") if key in answer or key == "boxes"]
             if "labels" in answer and "scores" not in answer:

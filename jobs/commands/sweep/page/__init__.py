@@ -8,12 +8,15 @@ from typing import Any
 
 from cluster import redacted
 from jobs.commands.sweep.assessments import Assessment, Status
+from jobs.commands.sweep.commands import track_command, track_options
 from jobs.commands.sweep.comparison import ROUNDING, Comparison, compare
 from jobs.commands.sweep.findings import Findings
-from jobs.commands.sweep.grids import GridChoice, track_options
+from jobs.commands.sweep.grids import GridChoice
 from jobs.commands.sweep.plan import Benchmark
 from jobs.commands.sweep.results import stacked
-from jobs.commands.sweep.wording import decimals, grid_story, headline, news, when
+from jobs.commands.sweep.search import SearchResult
+from jobs.commands.sweep.variants import Range
+from jobs.commands.sweep.wording import decimals, grid_story, headline, news, search_story, when
 from tracking.metrics.uncertainty import FEWEST_VIDEOS, estimate_score
 from tracking.rendering.html import self_contained_page
 
@@ -30,6 +33,7 @@ def report_page(findings: Findings) -> bytes:
             "benchmark": item.assessment.trial.benchmark.name,
             "claim": item.claim,
             "details": item.details,
+            "film": item.film,
         }
         for item in news(findings)
     ]
@@ -69,8 +73,9 @@ def _benchmark(findings: Findings, benchmark: Benchmark) -> dict[str, Any]:
         "rules": next((assessment.result.rules for assessment in ranked if assessment.result.rules), None),
         "yardstick": yardstick and yardstick.trial.entry.name,
         "trials": [_trial(findings, assessment, yardstick) for assessment in ranked],
-        "changed": _changed_videos(assessments),
+        "changed": _changed_videos(findings, assessments),
         "grids": [_grid(choice) for choice in findings.grids if choice.winner.benchmark is benchmark],
+        "searches": [_search(each) for each in findings.searches if each.own.trial.benchmark is benchmark],
     }
 
 
@@ -97,6 +102,8 @@ def _trial(findings: Findings, assessment: Assessment, yardstick: Assessment | N
         },
         "classes": {label: scores[metric.name] for label, scores in result.classes.items()},
         "speed": result.frames_per_second,
+        "cost": result.cost,
+        "lacks_cost": any(video.perception_seconds is None for video in result.videos.values()),
         "gap": _difference(gap),
         "since": _difference(assessment.since),
         "changes": assessment.changes,
@@ -114,17 +121,44 @@ def _difference(comparison: Comparison | None) -> dict[str, Any] | None:
     return {**asdict(comparison.difference), **facts, "night": when(comparison.night)}
 
 
-def _changed_videos(assessments: Sequence[Assessment]) -> list[dict[str, Any]]:
+def _changed_videos(findings: Findings, assessments: Sequence[Assessment]) -> list[dict[str, Any]]:
     """List the videos that changed most. Grid points, which would crowd the list, appear only if alone."""
     changes = [
-        (assessment.trial.entry, video)
+        (assessment, video)
         for assessment in assessments
         for video in (assessment.since.videos if assessment.since else ())
         if abs(video.ours - video.theirs) > ROUNDING
     ]
-    shown = [(entry, video) for entry, video in changes if entry.grid_of is None] or changes
+    shown = [(one, video) for one, video in changes if one.trial.entry.grid_of is None] or changes
     shown.sort(key=lambda change: -abs(change[1].ours - change[1].theirs))
-    return [{"entry": entry.name, **asdict(video)} for entry, video in shown[:MAX_CHANGED_VIDEOS]]
+    rows = []
+    for one, video in shown[:MAX_CHANGED_VIDEOS]:
+        is_worse = one.trial.benchmark.metric.sign * (video.ours - video.theirs) < 0
+        film = findings.film(one, video.video) if is_worse else None
+        rows.append({"entry": one.trial.entry.name, "film": film, **asdict(video)})
+    return rows
+
+
+def _search(search: SearchResult) -> dict[str, Any]:
+    own = search.own.trial
+    assert own.entry.search is not None
+    points = [
+        {"name": one.trial.entry.name, "values": one.trial.entry.point, "score": score, "cost": one.cost}
+        for one in search.points
+        if (score := search.score(one, own.choosing)) is not None
+    ]
+    axes = own.entry.search.axes.items()
+    return {
+        "entry": own.entry.name,
+        "story": search_story(search),
+        "command": track_command(search.winner.trial),
+        "own": search.score(search.own, own.choosing),
+        "winner": search.winner.trial.entry.name,
+        "points": points,
+        "axes": [
+            {"setting": key, **(asdict(axis) if isinstance(axis, Range) else {"choices": axis})} for key, axis in axes
+        ],
+    }
 
 
 def _grid(choice: GridChoice) -> dict[str, Any]:

@@ -3,7 +3,9 @@ const COLOURS = ["#4cc3ff", "#c79bff", "#5fd699", "#ffd966", "#ff9f6b", "#f78fd8
 const mainTrials = (bench) => bench.trials.filter((trial) => !trial.grid_of);
 const ENTRIES = [...new Set(data.benchmarks.flatMap(mainTrials).map((trial) => trial.entry))].sort();
 const tint = (entry) => tinted(COLOURS[ENTRIES.indexOf(entry) % COLOURS.length]);
-const named = (trial) => [make("span.swatch", tint(trial.grid_of ?? trial.entry)), trial.entry];
+const named = (trial) => [make("span.swatch", tint(trial.grid_of ?? trial.entry)), make("span.name", {}, trial.entry)];
+const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+const filmOf = (command) => command && make("details.film", {}, make("summary", {}, "Film the new mistakes"), make("code", {}, command));
 const badge = (status) => make(`span.badge.${status}`, {}, status);
 const fixed = (bench, value) => value.toFixed(bench.decimals);
 const signed = (bench, value) => (value < 0 ? "−" : "+") + fixed(bench, Math.abs(value));
@@ -75,33 +77,45 @@ function showHistory(bench, alone = null) {
     plot.svg, make("p.legend", {}, all.map(key)));
 }
 
-function showSpeed(bench) {
-  const trials = bench.trials.filter((trial) => trial.speed && trial.score);
-  if (!trials.length) return fill("speed", heading("Accuracy against speed", "No entry was timed."));
-  const across = extent(trials.map((trial) => Math.log10(trial.speed)), 1.2);
-  const ticks = [0, 1, 2, 3, 4, 5, 6].flatMap((power) => (across[1] - across[0] > 3 ? [1] : [1, 2, 5]).map((lead) => lead * 10 ** power))
-    .map((speed) => [Math.log10(speed), speed.toLocaleString("en")]).filter(([at]) => across[0] < at && at < across[1]);
-  const up = extent(trials.map((trial) => trial.score.value), 4 * bench.tolerance);
-  const plot = chart("Accuracy against speed", [570, 300], across, up, ticks, "frames a second of association, on a log scale"), placed = [];
-  for (const { entry, grid_of, speed, score } of trials) {
-    const at = Math.log10(speed), tip = `${entry}: ${fixed(bench, score.value)} at ${speed.toFixed(0)} frames a second`;
-    plot.dot(grid_of ? "minor" : "entry", at, score.value, grid_of ? 3.5 : 6, tip, tint(grid_of ?? entry));
+function logTicks([low, high]) {
+  const leads = high - low > 3 ? [1] : high - low > 0.7 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7];
+  return Array.from({ length: 14 }, (_, n) => n - 6).flatMap((power) => leads.map((lead) => +`${lead}e${power}`))
+    .map((value) => [Math.log10(value), value.toLocaleString("en", { maximumSignificantDigits: 2 })]).filter(([at]) => low < at && at < high);
+}
+
+function costChart(bench, points, size, scores = []) {
+  const across = extent(points.map(({ cost }) => Math.log10(cost)), 1.2);
+  const up = extent([...scores, ...points.map(({ score }) => score)], 4 * bench.tolerance);
+  return chart("Accuracy against cost", size, across, up, logTicks(across), "a worker's seconds for 1,000 frames, on a log scale");
+}
+
+function showCost(bench) {
+  const trials = bench.trials.filter((trial) => trial.cost && trial.score).map((trial) => ({ ...trial, score: trial.score.value }));
+  if (!trials.length) return fill("speed", heading("Accuracy against cost", "No entry was timed."));
+  const plot = costChart(bench, trials, [570, 300]), placed = [];
+  const front = trials.filter((one) => !trials.some((other) => other.cost <= one.cost && bench.sign * (other.score - one.score) > 0));
+  plot.path(front.sort((a, b) => a.cost - b.cost).map(({ cost, score }) => [Math.log10(cost), score]), { class: "front" });
+  for (const { entry, grid_of, cost, score } of trials) {
+    const at = Math.log10(cost), tip = `${entry}: ${fixed(bench, score)} at ${cost.toPrecision(3)} s`;
+    plot.dot(grid_of ? "minor" : "entry", at, score, grid_of ? 3.5 : 6, tip, tint(grid_of ?? entry));
     if (grid_of) continue;
-    const isRight = plot.x(at) > 450, x = plot.x(at) + (isRight ? -11 : 11);
-    let y = plot.y(score.value) + 4;
-    while (placed.some((other) => Math.abs(other.x - x) < 90 && Math.abs(other.y - y) < 13)) y += 13;
+    const isRight = plot.x(at) > 400, x = plot.x(at) + (isRight ? -11 : 11);
+    let y = plot.y(score) + 4;
+    while (placed.some((other) => Math.abs(other.x - x) < 110 && Math.abs(other.y - y) < 13)) y += 13;
     placed.push({ x, y });
-    plot.add(make("text.label", { x, y, "text-anchor": isRight ? "end" : "start", ...tint(entry) }, entry));
+    plot.add(make("text.label", { x, y, "text-anchor": isRight ? "end" : "start", ...tint(entry) }, shortened(entry, 24)));
   }
   const minor = trials.some((trial) => trial.grid_of) ? " Small dots are grid points." : "";
-  fill("speed", heading("Accuracy against speed", `${bench.metric}: better is ${bench.sign > 0 ? "up" : "down"} and to the right.${minor}`), plot.svg);
+  const counted = trials.some((trial) => trial.lacks_cost) ? "Perception that another job had saved is not counted." : "Cost is perception and association.";
+  fill("speed", heading("Accuracy against cost",
+    `${bench.metric}: better is ${bench.sign > 0 ? "up" : "down"} and to the left. The line joins those that nothing cheaper beats. ${counted}${minor}`), plot.svg);
 }
 
 function showChanged(bench) {
   const range = extent([0, ...bench.changed.map((video) => video.ours - video.theirs)], bench.tolerance);
-  const rows = bench.changed.map(({ video, entry, theirs, ours, share }) => {
+  const rows = bench.changed.map(({ video, entry, theirs, ours, share, film }) => {
     const value = ours - theirs, tone = toneOf(bench, value);
-    return [video, entry, fixed(bench, theirs), fixed(bench, ours), whisker({ value, low: 0, high: value }, range, tone),
+    return [[video, filmOf(film)], make("span.name", {}, entry), fixed(bench, theirs), fixed(bench, ours), whisker({ value, low: 0, high: value }, range, tone),
       make(`span.toned.${tone}`, {}, signed(bench, value)), signed(bench, share)];
   });
   const nothing = bench.trials.some((trial) => trial.since) ? "No video's score has changed." : "There is no earlier result.";
@@ -122,9 +136,33 @@ function effect(bench, grid, { setting, best, values }) {
   return make("figure", {}, plot.svg);
 }
 
+function searchEffect(bench, search, { setting, choices, low, high, is_log }) {
+  const place = (value) => (choices ? choices.indexOf(value) : is_log ? Math.log10(value) : +value);
+  const across = choices ? [-0.5, choices.length - 0.5] : extent([place(low), place(high)], 0);
+  const ticks = choices ? choices.map((choice, at) => [at, shortened(choice, 48 / choices.length)])
+    : is_log ? logTicks(across) : roundTicks(across).map((tick) => [tick, `${tick}`]);
+  const up = extent([search.own ?? [], search.points.map(({ score }) => score)].flat(), 2 * bench.tolerance);
+  return searchDots(bench, search, chart(setting, [380, 210], across, up, ticks, setting), ({ values }) => place(values[setting]));
+}
+
+function searchDots(bench, search, plot, place) {
+  if (search.own !== null) plot.add(make("line.zero", { x1: 46, x2: 368, y1: plot.y(search.own), y2: plot.y(search.own) }));
+  for (const point of search.points) {
+    plot.dot("trial", place(point), point.score, 3.5, `${point.name}: ${fixed(bench, point.score)}`, tint(search.entry));
+    if (point.name === search.winner) plot.dot("ring.winner", place(point), point.score, 9, "the winner");
+  }
+  return make("figure", {}, plot.svg);
+}
+
 function showGrids(bench) {
-  fill("grids", bench.grids.map((grid) => make("section", {},
+  const grids = bench.grids.map((grid) => make("section", {},
     heading(`Each setting's effect on ${grid.entry}`, `Lines join the mean ${bench.metric} over the other settings. A white ring marks the winner's value.`),
     grid.story.map((line) => make("p", {}, line)), make("code", {}, grid.options),
-    make("div.effects", {}, grid.effects.map((one) => effect(bench, grid, one))))));
+    make("div.effects", {}, grid.effects.map((one) => effect(bench, grid, one)))));
+  const searches = bench.searches.map((search) => make("section.search", {},
+    heading(`The search of ${search.entry}`, `Each dot is a trial's ${bench.metric} on the videos that chose. The line is the entry as it is, and the ring the winner.`),
+    search.story.map((line) => make("p", {}, line)), make("code", {}, search.command),
+    search.points.length > 0 && make("div.effects", {}, search.axes.map((axis) => searchEffect(bench, search, axis)),
+      searchDots(bench, search, costChart(bench, search.points, [380, 210], [search.own ?? []].flat()), ({ cost }) => Math.log10(cost)))));
+  fill("grids", grids, searches);
 }

@@ -5,7 +5,7 @@ const alarmOf = (bench) => ["regression", "failed"].find((status) => bench.trial
 function showNews(most) {
   const card = (item) => make(`article.${item.status}`, {},
     make("h3", {}, badge(item.status), `${item.entry} on ${item.benchmark}`, make("span", {}, item.claim)),
-    item.details.map((detail) => make("p", {}, detail)));
+    item.details.map((detail) => make("p", {}, detail)), filmOf(item.film));
   fill("news", data.news.slice(0, most).map(card),
     data.news.length > most && make("button", { onclick: () => showNews(Infinity) }, `Show all ${data.news.length}`));
 }
@@ -24,7 +24,7 @@ function showOverview() {
 function showBenchmark(chosen) {
   const tab = (bench) => make(`button.${alarmOf(bench) ?? ""}`, { "aria-pressed": bench === chosen, onclick: () => showBenchmark(bench) }, bench.name);
   if (data.benchmarks.length > 1) fill("tabs", data.benchmarks.map(tab));
-  for (const show of [showLeaderboard, showHistory, showSpeed, showChanged, showGrids]) show(chosen);
+  for (const show of [showLeaderboard, showHistory, showCost, showChanged, showGrids]) show(chosen);
 }
 
 const statuses = Object.entries(data.counts).map(([status, count]) => `${count} ${status}`).join(", ");
