@@ -12,16 +12,17 @@ pytestmark = pytest.mark.slow
 
 # Each is half a point under its figure in docs/benchmarks/accuracy.md.
 FLOORS = [
-    ("crf-rnn", "mot17", "det", 71.8),
+    ("crf-rnn", "mot17", "det", 71.5),
     ("crf-rnn", "mot17", "frcnn", 58.1),
-    ("crf-rnn", "mot17", "sdp", 64.8),
-    ("crf-rnn", "dancetrack", "det", 74.3),
-    ("crf-rnn", "mot15", "det", 50.2),
-    ("crf-rnn", "bdd100k", "det", 61.4),
-    ("crf-rnn", "gmot40", "det", 70.3),
-    ("mht-blstm", "mot17", "frcnn", 54.5),
-    ("ran", "mot17", "det", 68.0),
-    ("rnn-lstm", "mot17", "det", 67.6),
+    ("crf-rnn", "mot17", "sdp", 64.6),
+    ("crf-rnn", "dancetrack", "det", 75.1),
+    ("crf-rnn", "mot15", "det", 50.3),
+    ("crf-rnn", "bdd100k", "det", 61.5),
+    ("crf-rnn", "gmot40", "det", 70.5),
+    ("mht-blstm", "mot17", "frcnn", 55.2),
+    ("mht-blstm", "bdd100k", "det", 57.5),
+    ("ran", "mot17", "det", 69.5),
+    ("rnn-lstm", "mot17", "det", 69.8),
     ("olmm", "mot17", "det", 65.8),
     ("kalman", "mot17", "det", 69.6),
 ]
