@@ -1,6 +1,6 @@
 """How well each method's link confidence is calibrated on the val data, or the fit of the online methods' formula.
 
-python -m benchmarks.online_confidence [--fit] [--split val]
+python -m benchmarks.online_confidence [--fit kalman|ran] [--split val]
 """
 
 import argparse
@@ -43,10 +43,11 @@ def judged_links(example: Example, identities: Identities) -> tuple[Ints, Bools]
     return rows[1:][known], (shown[1:] == shown[:-1])[known]
 
 
-def fit() -> None:
-    """Logistic regression on kalman's links, which owe nothing to any dataset, in simulated clips."""
-    samples = []
-    for clip in islice(endless_clips([], np.random.default_rng(0), 3000), FIT_CLIPS):
+def fit(method: str) -> None:
+    """Logistic regression on the method's links. One without weights owes nothing to a dataset, and gets none here."""
+    folders = [str(data_folder() / "train" / name) for name in DATASETS if METHODS[method].has_weights]
+    videos, samples = [video for each in folders for video in load_labelled_videos(each, appearance="none")], []
+    for clip in islice(endless_clips(videos, np.random.default_rng(0), 3000), FIT_CLIPS):
         table = np.zeros((len(clip.video.detections), len(LINK_ODDS)))
 
         def noted(signs: Floats, serial: Ints, table: Floats = table) -> Floats:
@@ -54,7 +55,7 @@ def fit() -> None:
             return np.ones(len(serial))
 
         with patch.object(LastBoxes, "confidence", staticmethod(noted)):
-            rows, right = judged_links(clip, identities_of(clip, "kalman"))
+            rows, right = judged_links(clip, identities_of(clip, method))
         samples.append((table[rows], right))
     signs, right = (np.concatenate(column) for column in zip(*samples, strict=True))
 
@@ -85,12 +86,12 @@ def reliability(split: str, methods: list[str]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fit", action="store_true", help="print the values of LINK_ODDS")
+    parser.add_argument("--fit", choices=["kalman", "ran"], help="print the values of LINK_ODDS")
     parser.add_argument("--split", default="val")
     parser.add_argument("methods", nargs="*", default=list(METHODS))
     call = parser.parse_args()
     warnings.simplefilter("ignore")
-    fit() if call.fit else reliability(call.split, call.methods)
+    fit(call.fit) if call.fit else reliability(call.split, call.methods)
 
 
 if __name__ == "__main__":

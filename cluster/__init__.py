@@ -6,7 +6,7 @@ from cluster.nodes import WAIT_FOR_NODES_SECONDS
 from cluster.progress import tell
 from cluster.redaction import redacted
 from cluster.session import inside_ray_job
-from cluster.tasks import Outcome, Task
+from cluster.tasks import Outcome, Task, pickled
 
 __all__ = [
     "WAIT_FOR_NODES_SECONDS",
@@ -17,6 +17,7 @@ __all__ = [
     "Task",
     "inside_ray_job",
     "open_executor",
+    "pickled",
     "redacted",
     "tell",
 ]

@@ -60,3 +60,10 @@ def one_line(error: BaseException) -> str:
     if not message:
         return kind.__name__
     return f"{kind.__name__}: {message}" if kind.__module__ == "builtins" else message
+
+
+def pickled(value: object) -> bytes:
+    """As Ray would send it to a worker."""
+    from ray import cloudpickle
+
+    return bytes(cloudpickle.dumps(value))

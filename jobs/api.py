@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from cluster import pickled
 from jobs.commands.options import Device, parse_classes
 from jobs.commands.track.configuration import configure
 from jobs.commands.track.job import run_tracking
@@ -93,10 +94,8 @@ def _held(given: Any) -> Any:
     """A callable travels to the workers. Its pickle and its code are its version, so that another is tracked anew."""
     if not callable(given):
         return as_name(given)
-    from ray import cloudpickle
-
     try:
-        content = cloudpickle.dumps(given)
+        content = pickled(given)
     except Exception as error:
         raise InputError(f"{given!r} cannot be sent to the workers ({error}); name it as package.module:name") from None
     return PlugInName.holding(

@@ -11,29 +11,31 @@ from tracking.geometry.boxes import box_at, overlap_of
 from tracking.geometry.picture import centre_form, corner_form, move_with_camera
 
 LINK_ODDS = {
-    "always": 4.08,
-    "overlap": 0.5,
-    "last_overlap": 0.05,
-    "log_distance": 0.61,
-    "lead": 2.0,
-    "near_lead": -0.07,
-    "size_change": -4.6,
-    "has_gap": -0.33,
-    "log_gap": 0.11,
-    "log_step": 0.24,
-    "confidence": 0.92,
-    "last_confidence": 0.63,
-    "is_first": -0.77,
+    "always": (4.08, -0.56),
+    "overlap": (0.5, 0.69),
+    "last_overlap": (0.05, 0.08),
+    "log_distance": (0.61, -0.59),
+    "lead": (2.0, 0.29),
+    "near_lead": (-0.07, 2.26),
+    "size_change": (-4.6, -2.08),
+    "has_gap": (-0.33, -0.55),
+    "log_gap": (0.11, -0.36),
+    "log_step": (0.24, -0.31),
+    "confidence": (0.92, 0.94),
+    "last_confidence": (0.63, 1.29),
+    "is_first": (-0.77, -0.64),
 }
-"""What each measure adds to the log odds of a right link. `benchmarks/online_confidence.py` fits them, on the simulator
-alone, so that they bind nobody to a dataset's terms."""
+"""What each measure adds to the log odds of a right link: of a filter's, and of a learned matching's, whose far links
+are right more often. `benchmarks/online_confidence.py` fits them; the first on the simulator alone, so that a method
+without weights binds nobody to a dataset's terms."""
 SIGNS = np.dtype([(name, float) for name in LINK_ODDS])
 CONTEXT = np.dtype([("serial", int), ("label", int), ("confidence", float), ("overlap", float)])
 NO_RIVAL = 3.0
 
 
 class LastBoxes:
-    def __init__(self) -> None:
+    def __init__(self, is_learned: bool) -> None:
+        self._odds = np.array([pair[is_learned] for pair in LINK_ODDS.values()])
         self._box: Floats = np.zeros((0, 4))
         self.context: Records = np.zeros(0, CONTEXT)
 
@@ -61,9 +63,8 @@ class LastBoxes:
         self._box[target], self.context[target] = box[detection], context[detection]
         return self.confidence(signs.view(float).reshape(len(target), len(LINK_ODDS)), frame.serial[detection])
 
-    @staticmethod
-    def confidence(signs: Floats, serial: Ints) -> Floats:
-        return expit(signs @ list(LINK_ODDS.values()))
+    def confidence(self, signs: Floats, serial: Ints) -> Floats:
+        return expit(signs @ self._odds)
 
 
 def context_of(frame: Frame) -> Records:

@@ -13,12 +13,12 @@ UNCONFIRMED_MISSES = 1
 class TrackManager:
     """The identity, hits and misses of each live target. Its detections are held back until it is confirmed."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_learned: bool = False) -> None:
         self.track: Ints = np.zeros(0, dtype=np.int64)
         self.hits: Ints = np.zeros(0, dtype=np.int64)
         self.misses: Ints = np.zeros(0, dtype=np.int64)  # steps since the last hit
         self.last_seen: Floats = np.zeros(0)  # seconds
-        self.last = LastBoxes()
+        self.last = LastBoxes(is_learned)
         self._held: list[list[tuple[int, float]]] = []
         self._next_track = 0
 

@@ -60,7 +60,7 @@ class Memory:
 
 class Tracker:
     def __init__(self, model: Model, settings: Settings) -> None:
-        self._model, self._settings, self._manager = model, settings, TrackManager()
+        self._model, self._settings, self._manager = model, settings, TrackManager(is_learned=True)
         self._last, self._lines = np.zeros((0, 4)), SteadyLines()
         self._motion, self._appearance = Memory.empty(model.motion, 4), Memory.empty(model.appearance, WIDTH)
 

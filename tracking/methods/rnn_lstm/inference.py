@@ -31,7 +31,7 @@ def associate(video: Observations, model: Model, settings: Settings) -> Identiti
 
 class Tracker:
     def __init__(self, model: Model, settings: Settings) -> None:
-        self._model, self._settings, self._manager = model, settings, TrackManager()
+        self._model, self._settings, self._manager = model, settings, TrackManager(is_learned=True)
         self._state: Floats = np.zeros((0, 4))
         self._existence: Floats = np.zeros(0)
         self._lines = SteadyLines()
