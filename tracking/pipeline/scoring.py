@@ -148,8 +148,8 @@ def _warn_if_sparse(name: str, truth: Truth, results: pa.Table, class_map: Mappi
         pattern, value = noticed
         warn(
             f"the truth of {name} is on {pattern} alone, and tracked boxes on the other frames count as false alarms; "
-            f'to score only the labelled frames, use score --labelled-frames {value} (labelled_frames = "{value}" '
-            "in Python or a sweep)"
+            f'to score only the labelled frames, score with --labelled-frames {value} (labelled_frames = "{value}" '
+            "in a sweep)"
         )
 
 
