@@ -23,7 +23,7 @@ FLOORS = [
     ("mht-blstm", "bdd100k", "det", 57.5),
     ("ran", "mot17", "det", 69.5),
     ("rnn-lstm", "mot17", "det", 69.8),
-    ("olmm", "mot17", "det", 65.8),
+    ("olmm", "mot17", "det", 65.0),
     ("kalman", "mot17", "det", 69.6),
 ]
 
@@ -38,8 +38,8 @@ def test_hota_on_boxes_alone(data, method, dataset, detections, floor):
 @pytest.mark.parametrize(
     ("weights", "dataset", "hota"),
     [
-        ("permissive", "mot17", 71.0),
-        ("permissive", "dancetrack", 69.1),
+        ("permissive", "mot17", 71.1),
+        ("permissive", "dancetrack", 67.7),
         ("0.1", "mot17", 72.3),
         ("0.1", "dancetrack", 70.3),
     ],

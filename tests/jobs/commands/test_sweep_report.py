@@ -33,7 +33,8 @@ def test_the_report_tells_of_a_regression_a_failure_and_a_grid(dataset: Path, tm
         assert all(part in browser.text("#news") for part in (f"baseline {ENTRY}", VIDEO, "95% interval"))
         spoiled = [row for row in totals(dataset) if (row["dataset"], row["entry"]) == ("walk", "kalman")][-1]
         assert [score.text for score in browser.find_all("#leaderboard b")] == ["100.00", f"{spoiled['HOTA']:.2f}"]
-        assert {row.text for row in browser.find_all("#changed td:first-child")} == {VIDEO, "0002"}
+        assert {row.text.splitlines()[0] for row in browser.find_all("#changed td:first-child")} == {VIDEO, "0002"}
+        assert "--since" in browser.find("#changed details code").get_attribute("textContent")
         assert browser.text("#grids code") == "--method kalman --set min_hits=2"
         assert len(browser.find_all("#grids circle.mean")) == 2
         assert len(browser.find_all("#speed circle")) == 3
