@@ -49,6 +49,10 @@ def test_the_other_sets_of_weights(data, weights, dataset, hota):
     assert measured == pytest.approx(hota, abs=0.5)
 
 
+def test_the_mht_blstm_of_release_0_1_keeps_its_accuracy(data):
+    assert measure(data / "val" / "mot17", "mht-blstm", weights="0.1")["HOTA"] >= 70.9
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_link_confidence_tells_how_often_links_are_right(data, method):
     links = []

@@ -142,7 +142,10 @@ def test_the_link_scorer_of_review(kind):
     np.testing.assert_allclose(there, here, atol=1e-3)
 
 
-@pytest.mark.parametrize(("method", "fine_tuning"), [*((name, False) for name in LEARNED), ("crf-rnn", True)])
+# An untrained mht-blstm makes no track that its link confidence could learn from.
+@pytest.mark.parametrize(
+    ("method", "fine_tuning"), [*((name, name == "mht-blstm") for name in LEARNED), ("crf-rnn", True)]
+)
 @pytest.mark.slow
 def test_trainers(method, fine_tuning, tmp_path, monkeypatch):
     """Two steps of each stage, on small clips that have appearance vectors, so that no stage is left out."""

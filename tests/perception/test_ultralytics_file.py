@@ -5,6 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.perception.drawn import assert_same_boxes
@@ -40,7 +41,11 @@ def test_boxes_are_those_of_ultralytics_on_a_wide_and_a_tall_frame(answers, file
 @pytest.mark.slow
 def test_the_python_api_takes_its_results_and_its_models(answers):
     api = answers["api"]
-    assert 0.9 * api["boxes"] < len(api["results"]["x"]) <= api["boxes"] and api["stream"] > 0
+    ours = np.column_stack([api["results"][name] for name in "xywh"])
+    ours[:, 2:] += ours[:, :2]
+    # Random weights give many boxes twice, in two classes, and only one of those is tracked.
+    assert len(ours) > len(api["boxes"]) / 3 and api["stream"] > 0
+    np.testing.assert_allclose(ours, np.take(api["boxes"], api["results"]["detection_id"], axis=0), atol=1e-3)
     assert set(api["results"]["video"]) == {"gate"} and sorted(set(api["results"]["label"])) == api["classes"]
     assert api["beside"]["x"] == api["results"]["x"]
     # The two decoders differ by a little, so a box may come or go.

@@ -83,7 +83,7 @@ def through_the_api(model, folder):
     results = model.predict(str(clip), verbose=False)
     stream = tracking.Stream("kalman", fps=10, min_hits=1, min_confidence=0)
     return {
-        "boxes": sum(len(each.boxes) for each in results),
+        "boxes": [row for each in results for row in each.boxes.xyxy.tolist()],
         "classes": sorted({NAMES[int(number)] for each in results for number in each.boxes.cls}),
         "results": tracking.track(model.predict(str(clip), stream=True, verbose=False), fps=10, **options).to_pydict(),
         "beside": tracking.track(clip, detections=results, **options).to_pydict(),
