@@ -175,7 +175,7 @@ def test_a_worse_video_leads_to_a_film_of_its_new_mistakes(tmp_path, monkeypatch
 @pytest.mark.slow
 def test_the_report_shows_a_search_and_a_long_name_hides_no_status(haunted, tmp_path):
     name = "a-very-long-name" * 12
-    spec = f"{SEARCH}[entries.{name}]\nmethod = 'kalman'\n"
+    spec = f"baseline = '{name}'\n{SEARCH}[entries.{name}]\nmethod = 'kalman'\n"
     assert [sweep(haunted, spec + more).code for more in ("", "set = { min_hits = 25 }")] == [0, 3]
     with open_browser(tmp_path, (1280, 900)) as browser:
         browser.open(tmp_path / "out/report.html")
@@ -184,5 +184,6 @@ def test_the_report_shows_a_search_and_a_long_name_hides_no_status(haunted, tmp_
         assert browser.run(
             "return [...document.querySelectorAll('section')].every(s => s.scrollWidth <= s.clientWidth)"
         )
+        assert f"beside {name}" in browser.text("#leaderboard thead")
         browser.find("#changed .film summary").click()
         assert "--since" in browser.text("#changed .film code") and browser.problems() == []

@@ -48,7 +48,8 @@ function showLeaderboard(bench, withGrids = false) {
     : "Ranges are 95% intervals over videos. A difference is paired, and coloured where it is beyond noise.";
   const about = `Videos: ${bench.videos}. Rules: ${bench.rules ?? "unknown"}. Tolerance: ${bench.tolerance}.`;
   fill("leaderboard", heading(`Leaderboard of ${bench.name}`, `${about} ${bench.sign < 0 ? "Lower is better. " : ""}${certainty}`),
-    table(["entry", bench.metric, "", bench.yardstick && `beside ${bench.yardstick}`, ...classes, ...others, "frames/s", "tonight"], rows),
+    table(["entry", bench.metric, "", bench.yardstick && make("span.name", {}, `beside ${bench.yardstick}`),
+      ...classes, ...others, "frames/s", "tonight"], rows),
     points > 0 && make("button", { onclick: () => showLeaderboard(bench, !withGrids) }, `${withGrids ? "Hide" : "Show"} grid points (${points})`));
 }
 
